@@ -1,0 +1,1 @@
+"""All that is read or stored: scenarios, input files, standards, inventory versions and results."""

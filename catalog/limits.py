@@ -1,0 +1,7 @@
+"""Limits of size, well above real use. Input past them is refused before anything is allocated."""
+
+MAX_RECEPTORS = 100_000_000
+MAX_HOURS = 30 * 8784
+MAX_VERTICES = 20_000_000  # in one layer
+MAX_UNPACKED_BYTES = 2_000_000_000  # of one file, after gzip or zip
+MAX_GRID_CELLS = 4_000_000  # of a grid source, or of a raster inventory

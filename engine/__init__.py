@@ -1,0 +1,1 @@
+"""Physics, solvers, chemistry and statistics: arrays in, arrays out. No files, Dask or Prefect."""

@@ -1,0 +1,40 @@
+"""The decorators that compile kernels with Numba and cache them on disk."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Every fast-math freedom but "no NaN" and "no infinity": NaN marks missing data.
+_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+
+
+@cache
+def _imported_files(file: Path) -> frozenset[Path]:
+    names = re.findall(r"^from \.(\w+) import", file.read_text(encoding="utf-8"), flags=re.MULTILINE)
+    return frozenset({file}).union(*(_imported_files(file.with_name(f"{name}.py")) for name in names))
+
+
+@cache
+def _fingerprint(file: Path) -> str:
+    return hashlib.sha256(b"".join(f.read_bytes() for f in sorted(_imported_files(file)))).hexdigest()[:8]
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    # Numba's cache misses edits to what a kernel imports, but it does go by the kernel's name.
+    function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename))
+    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH, **options)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function. Kernels are serial: Dask supplies the parallelism."""
+    return _compile(function)
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a small function into its callers, so that their loops can be vectorised."""
+    return _compile(function, forceinline=True)

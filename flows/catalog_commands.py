@@ -1,0 +1,5 @@
+"""Commands for the catalog and scheduled refreshes."""
+
+import typer
+
+app = typer.Typer()

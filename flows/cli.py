@@ -1,0 +1,47 @@
+"""The `cityplume` command. Commands import what they need when they run, so that --help answers at once."""
+
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ..catalog.problems import InputError, RunError
+from . import catalog_commands, input_commands, result_commands, run_commands
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for commands in (run_commands, result_commands, input_commands, catalog_commands):
+    app.add_typer(commands.app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cityplume {version('cityplume')}")
+        raise typer.Exit
+
+
+@app.callback()
+def cityplume(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """An urban air-quality model: from emissions and hourly weather to street-scale maps."""
+
+
+def main() -> None:
+    """Run a command. The exit status is 0 when done, 2 for bad input and 1 for anything else."""
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows console or a pipe may not be able to show every name.
+        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+    try:
+        app(prog_name="cityplume")
+    except (InputError, RunError) as error:
+        for problem in error.args:
+            print(f"error: {problem}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        where = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
+        print(f"error: {where}{error.strerror or error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,5 @@
+"""Commands that inspect and convert input files."""
+
+import typer
+
+app = typer.Typer()

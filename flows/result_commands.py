@@ -1,0 +1,5 @@
+"""Commands that work on finished results."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands that check and run a scenario."""
+
+import typer
+
+app = typer.Typer()
