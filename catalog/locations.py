@@ -5,8 +5,6 @@ import re
 from pathlib import Path
 from urllib.parse import urlsplit, urlunsplit
 
-from .problems import InputError
-
 
 def is_remote(location: str) -> bool:
     return re.match(r"(s3|https?)://", location, re.IGNORECASE) is not None
@@ -20,8 +18,17 @@ def redacted(location: str) -> str:
     return urlunsplit((parts.scheme, parts.netloc.rpartition("@")[2], parts.path, "", ""))
 
 
+def absolute(location: str | os.PathLike[str]) -> str:
+    """The location as a worker in another folder must be told it."""
+    location = os.fspath(location)
+    return location.rstrip("/") if is_remote(location) else os.path.abspath(os.path.expanduser(location))
+
+
 def parent(location: str) -> str:
-    return redacted(location).rpartition("/")[0] if is_remote(location) else str(Path(location).parent)
+    if is_remote(location):
+        parts = urlsplit(location)
+        return urlunsplit((parts.scheme, parts.netloc, parts.path.rpartition("/")[0], "", ""))
+    return str(Path(location).parent)
 
 
 def join(folder: str, location: str) -> str:
@@ -34,10 +41,3 @@ def join(folder: str, location: str) -> str:
         path = os.path.normpath(f"{parts.path}/{location}").replace("\\", "/")
         return urlunsplit(parts._replace(path=path))
     return os.path.normpath(os.path.join(folder, location))
-
-
-def read_bytes(location: str) -> bytes:
-    try:
-        return Path(location).read_bytes()
-    except OSError as error:
-        raise InputError(f"{location}: cannot be read: {error.strerror}.") from None

@@ -8,7 +8,8 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from .locations import is_remote, join, parent, read_bytes, redacted
+from .downloads import read_bytes
+from .locations import absolute, join, parent, redacted
 from .problems import InputError, nearest
 from .scenario import Scenario
 
@@ -22,7 +23,7 @@ def read_scenario(location: str | os.PathLike[str]) -> Scenario:
     except tomllib.TOMLDecodeError as error:
         hint = " Write a Windows path with / or in 'single quotes'." if _is_backslash(error) else ""
         raise InputError(f"{label}: not valid TOML: {error}.{hint}") from None
-    folder = parent(location if is_remote(location) else str(Path(location).absolute()))
+    folder = parent(absolute(location))
     keys.setdefault("name", Path(label).stem)
     scenario = with_locations(parse_scenario(keys, label), lambda _, path: join(folder, path))
     return scenario.model_copy(update={"catalog": join(folder, scenario.catalog)} if scenario.catalog else {})

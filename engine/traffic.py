@@ -1,11 +1,11 @@
 """Traffic-produced turbulence (CERC's road source specification, section 3)."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from .compiled import inline
+from .fast_math import Single, single
 
 INITIAL_MIXING_HEIGHT = 1.0  # h0, m: added to a road's height, and to its sigma_z in quadrature
 ASSUMED_SPEED = 30 / 3.6  # m/s, where counts are unknown
@@ -32,7 +32,8 @@ def traffic_sigma_v(intensity: Any, width: Any) -> Any:
 
 
 @inline
-def traffic_sigma_y(sigma_v: float, width: float, travel_time: float) -> float:
+def traffic_sigma_y(sigma_v: Single, width: Single, travel_time: Single) -> Single:
     """The lateral spread (m) from traffic. It grows as sigma_v t, and levels off at width / tau."""
     free_spread = sigma_v * travel_time
-    return free_spread / math.sqrt(1.0 + (free_spread * _DECAY / width) ** 2)
+    decayed = free_spread * single(_DECAY) / width  # t / t_d
+    return free_spread / np.sqrt(single(1.0) + decayed * decayed)
