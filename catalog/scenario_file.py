@@ -14,15 +14,20 @@ from .problems import InputError, nearest
 from .scenario import Scenario
 
 
-def read_scenario(location: str | os.PathLike[str]) -> Scenario:
-    """The scenario at a path or URL, with every location in it made absolute."""
-    location = os.fspath(location)
+def read_toml(location: str) -> dict[str, Any]:
+    """The keys of a TOML file, however a Windows editor has encoded it."""
     label = redacted(location)
     try:
-        keys = tomllib.loads(_decode(read_bytes(location), label))
+        return tomllib.loads(_decode(read_bytes(location), label))
     except tomllib.TOMLDecodeError as error:
         hint = " Write a Windows path with / or in 'single quotes'." if _is_backslash(error) else ""
         raise InputError(f"{label}: not valid TOML: {error}.{hint}") from None
+
+
+def read_scenario(location: str | os.PathLike[str]) -> Scenario:
+    """The scenario at a path or URL, with every location in it made absolute."""
+    location = os.fspath(location)
+    keys, label = read_toml(location), redacted(location)
     folder = parent(absolute(location))
     keys.setdefault("name", Path(label).stem)
     scenario = with_locations(parse_scenario(keys, label), lambda _, path: join(folder, path))
