@@ -1,6 +1,5 @@
 """Limit values: the built-in standards in standards.toml, and users' own in the same layout."""
 
-import tomllib
 from collections.abc import Collection
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
@@ -9,10 +8,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from ..engine.statistic import Averaging, Statistic
-from .locations import read_bytes, redacted
+from .locations import redacted
 from .pollutants import pollutant_name
 from .problems import InputError, Problems
 from .scenario import Positive, Section, Statistics
+from .scenario_file import read_toml
 
 Period = Literal["year", "day", "8h", "hour"]
 
@@ -130,12 +130,8 @@ def _find(name: str, standards: list[list[Limit]]) -> list[Limit]:
 def _read_file(location: str) -> list[list[Limit]]:
     """The limits of each standard in a file."""
     label = redacted(location)
-    content = read_bytes(location)
     try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        keys = _FileKeys.model_validate(tomllib.loads(text))
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"{label}: not valid TOML in UTF-8: {error}.") from None
+        keys = _FileKeys.model_validate(read_toml(location))
     except ValidationError as error:
         raise InputError(*(f"{label}: {_describe(problem)}." for problem in error.errors())) from None
     return [[Limit(entry.name, **dict(limit)) for limit in entry.limits] for entry in keys.standards]

@@ -37,6 +37,17 @@ class Finding:
     verdict: str  # the worst of the sets'
     above: list[str]  # for each set with any, the receptors or area above the limit
 
+    @property
+    def highest_text(self) -> str:
+        """To as many decimals as it takes to show on which side of the limit it lies."""
+        value, limit = self.highest, self.limit.value
+        if value is None:
+            return "-"
+        decimals = 0 if limit >= 1000 else 1 if limit >= 1 else 4
+        while decimals < 6 and (round(value, decimals) > limit) != (value > limit):
+            decimals += 1
+        return f"{value:.{decimals}f}"
+
 
 def compliance_rows(
     limits: Iterable[Limit], receptor_set: str, spacing: float | None, read: Reader, data_capture: float
@@ -90,16 +101,6 @@ def part_year_note(rows: list[Row]) -> str | None:
     )
 
 
-def against_limit(value: float | None, limit: float) -> str:
-    """A value to as many decimals as it takes to show on which side of the limit it lies."""
-    if value is None:
-        return "-"
-    decimals = 0 if limit >= 1000 else 1 if limit >= 1 else 4
-    while decimals < 6 and (round(value, decimals) > limit) != (value > limit):
-        decimals += 1
-    return f"{value:.{decimals}f}"
-
-
 def compliance_table(rows: list[Row]) -> Table | Text:
     """The rows for the terminal: a line for each limit, with the worst of the receptor sets."""
     if not rows:
@@ -114,7 +115,7 @@ def compliance_table(rows: list[Row]) -> Table | Text:
         for finding in found:
             table.add_row(
                 Text(f" {finding.limit.description}"),
-                against_limit(finding.highest, finding.limit.value),
+                finding.highest_text,
                 Text("\n".join(finding.above)),
                 Text(finding.verdict, _VERDICTS[finding.verdict]),
             )

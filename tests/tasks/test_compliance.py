@@ -6,7 +6,7 @@ from rich.console import Console
 
 from cityplume.catalog.scenario import Statistics
 from cityplume.catalog.standards import Limit, read_limits
-from cityplume.tasks.compliance import against_limit, compliance_rows, compliance_table
+from cityplume.tasks.compliance import Finding, compliance_rows, compliance_table
 
 ANNUAL = Limit("EU 2008", "NO2", "year", 40)
 HOURLY = Limit("EU 2008", "NO2", "hour", 200, exceedances=18)
@@ -56,7 +56,8 @@ def test_a_statistic_that_was_not_stored_is_not_assessed():
 
 
 def test_rounding_does_not_hide_an_exceedance():
-    assert [against_limit(value, 40) for value in (40.004, 39.97, 52.34)] == ["40.004", "40.0", "52.3"]
+    shown = [Finding(ANNUAL, value, "", []).highest_text for value in (40.004, 39.97, 52.34)]
+    assert shown == ["40.004", "40.0", "52.3"]
 
 
 def test_the_table_shows_the_worst_set_and_names_as_they_are():
