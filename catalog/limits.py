@@ -5,3 +5,4 @@ MAX_HOURS = 30 * 8784
 MAX_VERTICES = 20_000_000  # in one layer
 MAX_UNPACKED_BYTES = 2_000_000_000  # of one file, after gzip or zip
 MAX_GRID_CELLS = 4_000_000  # of a grid source, or of a raster inventory
+MAX_TABLE_CELLS = 50_000_000
