@@ -3,6 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cityplume.catalog.problems import Notes
+from cityplume.catalog.scenario import Met
+from cityplume.catalog.weather import read_weather
 from cityplume.engine.boundary_layer import HOUR, winds_at
 from cityplume.engine.observations import Observations
 from cityplume.engine.preprocessor import LEAST_WIND, HourCounts, Site, needs_position, preprocess
@@ -156,6 +159,33 @@ def test_meander_grows_as_the_root_of_the_averaging_time():
 )
 def test_a_position_is_needed_only_for_the_sun_or_the_depth(columns, needed):
     assert needs_position(observe(2, **columns)) == needed
+
+
+@pytest.fixture(scope="module")
+def denver(data):
+    weather = read_weather(Met(path=str(data / "met/aermet_sfc/DEN_2016.SFC"), timezone="-07:00"), Notes())
+    return weather.observations, Site(weather.latitude, weather.longitude)
+
+
+def test_routine_observations_at_denver_give_aermets_friction_velocity(denver):
+    aermet, site = denver
+    routine = ("wind_speed", "wind_direction", "wind_height", "roughness", "temperature", "cloud")
+    hours, _ = preprocess(
+        Observations.of(aermet.time, **{name: getattr(aermet, name) for name in routine}), site
+    )
+    ratio = (hours.friction_velocity / aermet.friction_velocity)[aermet.wind_speed > 0]
+    assert np.mean(np.abs(ratio - 1) < 0.2) > 0.95
+
+
+def test_aermets_values_at_denver_stand_and_its_calms_are_used(denver):
+    aermet, site = denver
+    hours, counts = preprocess(aermet, site)
+    assert (counts.total, counts.calm, counts.missing) == (8784, 393, 12)
+    given = np.isfinite(aermet.friction_velocity + aermet.mixing_height)
+    np.testing.assert_array_equal(hours.friction_velocity[given], aermet.friction_velocity[given])
+    np.testing.assert_array_equal(hours.inverse_obukhov_length[given], aermet.inverse_obukhov_length[given])
+    np.testing.assert_array_equal(hours.depth[given], aermet.mixing_height[given])
+    np.testing.assert_allclose(winds_at(hours, 10.0)[given], aermet.wind_speed[given])
 
 
 RANGES = {
