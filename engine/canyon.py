@@ -70,14 +70,18 @@ def _every_hour(hours: Hours, traffic: Floats, canyon: Canyon, axis: float) -> t
 def _mean_over_directions(
     canyon: Canyon, wind: float, traffic: float, middle: float, half_width: float
 ) -> float:
-    # The windward facade's direct share falls steeply to 0 where the vortex fills the street. That angle,
-    # and one just short of it, cut the sectors further.
-    filled = math.asin(min(canyon.width / (2.0 * canyon.height * _vortex_strength(wind)), 1.0))
+    # The windward facade's direct share falls steeply between two angles, which cut the sectors further:
+    # where the path is as long as the street, and where the vortex fills it.
+    vortex_length = 2.0 * canyon.height * _vortex_strength(wind)
+    filled = math.asin(min(canyon.width / vortex_length, 1.0))
+    whole_ahead = math.asin(min(canyon.width / (vortex_length + canyon.ahead), 1.0))
+    whole_behind = math.asin(min(canyon.width / (vortex_length + canyon.behind), 1.0))
     start, end, total = middle - half_width, middle + half_width, 0.0
     for edge in _SECTOR_EDGES:
         if start < min(edge, end):
             axis = _nearest_axis(0.5 * (start + min(edge, end)))
-            cuts = (0.85 * filled, filled) if edge > axis + 1e-9 else (-filled, -0.85 * filled)
+            whole = whole_behind if round(axis / math.pi) % 2 else whole_ahead
+            cuts = (whole, filled) if edge > axis + 1e-9 else (-filled, -whole)
             for cut in (axis + cuts[0], axis + cuts[1], edge):
                 stop = min(cut, edge, end)
                 if stop > start:
