@@ -82,6 +82,16 @@ def road_nox_factor(measured_road: ArrayLike, modelled_road: ArrayLike) -> float
     return _ratio(np.sum(measured_road * modelled_road), np.sum(modelled_road**2))
 
 
+def road_factor_giving(no2: float, factors: Floats, curve: Floats) -> float:
+    """The factor on a receptor's road NOx at which its mean NO2, tabulated as `curve`, is this value.
+
+    Below the curve the factor is negative, as measured road NOx can be. Above the curve it is NaN.
+    """
+    if no2 < curve[0]:
+        return _ratio((no2 - curve[0]) * (factors[1] - factors[0]), curve[1] - curve[0]) + factors[0]
+    return float(np.interp(no2, np.maximum.accumulate(curve), factors, right=np.nan))
+
+
 def _squared_uncertainty(
     observed: Floats | float, given: MeasurementUncertainty, n_proportional: float, n_non_proportional: float
 ) -> Floats | float:
