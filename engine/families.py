@@ -1,0 +1,220 @@
+"""Cuts sources into convex pieces, and sorts the pieces into families that share a plume."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import shapely
+
+from .arrays import Floats, Geometries, Integers
+from .constants import MICROGRAMS_PER_GRAM
+from .plume_table import LayerRelease, Release
+from .sources import SourceGroup
+from .traffic import traffic_sigma_v
+
+
+@dataclass(frozen=True)
+class Fields:
+    """What the solvers sum at a receptor: each pollutant, then two more if NOx reacts.
+
+    The two are the NO2 emitted as such, and NOx times its reaction time.
+    """
+
+    pollutants: tuple[str, ...]
+    reacting: bool = False
+
+    def __len__(self) -> int:
+        return len(self.pollutants) + 2 * self.reacting
+
+    @property
+    def aged(self) -> int:
+        """The index of NOx times its reaction time, or -1."""
+        return len(self) - 1 if self.reacting else -1
+
+    @property
+    def chemical(self) -> list[int]:
+        """The indices of NOx, primary NO2 and NOx times its reaction time."""
+        return [self.pollutants.index("NOx"), len(self) - 2, len(self) - 1]
+
+    def stack(self, rates: dict[str, Floats], primary_no2: Floats) -> Floats:
+        """Emissions in g/s as one array in ug/s, whose last axis is the field."""
+        columns = [rates.get(pollutant, np.zeros_like(primary_no2)) for pollutant in self.pollutants]
+        if self.reacting:
+            columns += [primary_no2, columns[self.chemical[0]]]
+        return np.stack(columns, axis=-1) * MICROGRAMS_PER_GRAM
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Convex quadrilaterals that emit evenly. A triangle repeats a corner, and a point repeats all four."""
+
+    corners: Floats  # [piece, corner, x or y]
+    rates: Floats  # [piece, field], ug/s
+    sigma_v: Floats  # of the traffic, m/s
+    width: Floats  # of the road, m
+    street: Integers  # the canyon street that it is part of, or -1
+    group: Integers
+
+    def __len__(self) -> int:
+        return len(self.corners)
+
+    def __getitem__(self, which: Any) -> "Pieces":
+        return Pieces(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Pieces"]) -> "Pieces":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def by_group(self) -> Iterator[tuple[int, "Pieces"]]:
+        return ((int(group), self[self.group == group]) for group in np.unique(self.group))
+
+
+@dataclass(frozen=True)
+class Family:
+    """Pieces with one release and one time profile."""
+
+    release: Release | LayerRelease
+    profile: str | None
+    kind: str  # "road", "point" or "area", which stands for lines and volumes too
+    pieces: Pieces
+
+
+@dataclass(frozen=True)
+class LayerScheme:
+    """The settings of Belov's model."""
+
+    depth: float
+    deposition_velocity: dict[str, float]
+
+
+def make_families(
+    groups: Sequence[SourceGroup],
+    summed: Fields,
+    street_of: Sequence[Integers] | None = None,
+    layer: LayerScheme | None = None,
+) -> list[Family]:
+    """The explicit sources as families. `street_of` gives each group's canyon street for each feature."""
+    members: dict[tuple[Any, ...], list[Pieces]] = {}
+    for index, group in enumerate(groups):
+        if not group.is_explicit:
+            continue
+        pieces, feature = _pieces(group, index, summed, street_of[index] if street_of else None)
+        kind = group.kind if group.kind in ("road", "point") else "area"
+        parts = _by_deposition(pieces, summed, layer) if layer else _by_release(pieces, feature, group)
+        for release, part in parts:
+            if (emitting := part.rates.any(axis=1)).any():
+                members.setdefault((release, group.profile, kind), []).append(part[emitting])
+    return [Family(key[0], key[1], key[2], Pieces.joined(parts)) for key, parts in members.items()]
+
+
+def _pieces(
+    group: SourceGroup, index: int, summed: Fields, street: Integers | None
+) -> tuple[Pieces, Integers]:
+    """A group's pieces, and the feature that each came from."""
+    if group.kind == "point":
+        feature = np.arange(len(group.geometry))
+        corners, size = (
+            np.repeat(shapely.get_coordinates(group.geometry)[:, None], 4, axis=1),
+            np.ones(len(feature)),
+        )
+    elif group.kind in ("road", "line"):
+        corners, feature, size = _strips(group.geometry, group.width)
+    else:
+        corners, feature = convex_pieces(group.geometry)
+        size = moments(corners)[0]
+    share = size / np.bincount(feature, size)[feature]
+    rates = (
+        summed.stack(group.rates, group.primary_no2 * group.rates.get("NOx", 0.0))[feature] * share[:, None]
+    )
+    width = np.where(group.width > 0, group.width, 1.0)
+    # A canyon has its own treatment of the traffic's turbulence.
+    sigma_v = np.where(group.canyon_height > 0, 0.0, traffic_sigma_v(group.traffic, width))
+    street = np.full(len(width), -1) if street is None else street
+    of_group = np.full(len(feature), index)
+    return Pieces(
+        corners, rates, sigma_v[feature], width[feature], street[feature].astype(np.int64), of_group
+    ), feature
+
+
+def _by_release(pieces: Pieces, feature: Integers, group: SourceGroup) -> Iterator[tuple[Release, Pieces]]:
+    rising = (group.velocity > 0) & (group.kind in ("point", "line", "area"))
+    size = group.diameter
+    if group.kind == "line":
+        size = np.minimum(group.width, shapely.length(group.geometry)) * rising
+    elif group.kind == "area":
+        size = np.sqrt(shapely.area(group.geometry)) * rising
+    keys = np.column_stack(
+        [group.height, group.depth, size, group.velocity * rising, group.temperature * rising]
+    )
+    distinct, which = np.unique(keys, axis=0, return_inverse=True)
+    order = np.argsort(which[feature], kind="stable")
+    ends = np.cumsum(np.bincount(which[feature], minlength=len(distinct)))
+    for key, members in zip(distinct.tolist(), np.split(order, ends[:-1]), strict=True):
+        yield Release(*key[:5], is_point=group.kind == "point", is_road=group.kind == "road"), pieces[members]
+
+
+def _by_deposition(
+    pieces: Pieces, summed: Fields, layer: LayerScheme
+) -> Iterator[tuple[LayerRelease, Pieces]]:
+    for release, wanted in layer_releases(summed, layer):
+        still = np.zeros(len(pieces))
+        yield (
+            release,
+            Pieces(pieces.corners, pieces.rates * wanted, still, still + 1, pieces.street, pieces.group),
+        )
+
+
+def layer_releases(summed: Fields, layer: LayerScheme) -> Iterator[tuple[LayerRelease, Floats]]:
+    """A release for each deposition velocity, with a mask of the fields that have it."""
+    names = [*summed.pollutants, *["NOx"] * (2 * summed.reacting)]
+    velocities = np.array([layer.deposition_velocity.get(name, 0.0) for name in names])
+    return ((LayerRelease(layer.depth, float(each)), velocities == each) for each in np.unique(velocities))
+
+
+def _strips(lines: Geometries, width: Floats) -> tuple[Floats, Integers, Floats]:
+    """A rectangle for each straight segment: its corners, feature and length."""
+    parts, feature_of_part = shapely.get_parts(lines, return_index=True)
+    vertices, part = shapely.get_coordinates(parts, return_index=True)
+    along = np.diff(vertices, axis=0)
+    length = np.hypot(*along.T)
+    keep = np.flatnonzero((part[1:] == part[:-1]) & (length > 0))
+    feature, start, end = feature_of_part[part[keep]], vertices[keep], vertices[keep + 1]
+    left = along[keep, ::-1] * [-1, 1] * (width[feature] / 2 / length[keep])[:, None]
+    return np.stack([start - left, end - left, end + left, start + left], axis=1), feature, length[keep]
+
+
+def convex_pieces(polygons: Geometries) -> tuple[Floats, Integers]:
+    """Corners and feature of each piece. Convex quadrilaterals stay whole; all else is triangulated."""
+    parts, feature = shapely.get_parts(polygons, return_index=True)
+    whole = shapely.get_num_coordinates(parts) == 5
+    whole[whole] = shapely.area(shapely.convex_hull(parts[whole])) <= shapely.area(parts[whole]) * (1 + 1e-9)
+    triangles, part = shapely.get_parts(
+        shapely.constrained_delaunay_triangles(parts[~whole]), return_index=True
+    )
+    corners = np.concatenate(
+        [
+            shapely.get_coordinates(parts[whole]).reshape(-1, 5, 2)[:, :4],
+            shapely.get_coordinates(triangles).reshape(-1, 4, 2),
+        ]
+    )
+    feature = np.concatenate([feature[whole], feature[~whole][part]])
+    keep = moments(corners)[0] > 0
+    return corners[keep], feature[keep]
+
+
+def moments(corners: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each piece's area, its centroid, and the root-mean-square and greatest distances from that."""
+    origin = corners[:, 0]
+    relative = corners - origin[:, None]
+    area, first, second = np.zeros(len(corners)), np.zeros_like(origin), np.zeros(len(corners))
+    for b, c in ((relative[:, 1], relative[:, 2]), (relative[:, 2], relative[:, 3])):
+        triangle = np.abs(b[:, 0] * c[:, 1] - b[:, 1] * c[:, 0]) / 2
+        area += triangle
+        first += triangle[:, None] * (b + c) / 3
+        second += triangle * (b * b + b * c + c * c).sum(axis=1) / 6
+    divisor = np.where(area > 0, area, 1.0)
+    centre = first / divisor[:, None]
+    spread = np.sqrt(np.maximum(second / divisor - (centre**2).sum(axis=1), 0.0))
+    radius = np.linalg.norm(relative - centre[:, None], axis=2).max(axis=1, initial=0.0)
+    return area, origin + centre, spread, radius
