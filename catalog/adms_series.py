@@ -20,7 +20,7 @@ def after_keyword(lines: Lines, keyword: str, label: str) -> Lines:
 
 def bare(line: str) -> str:
     """A line without the padding that a spreadsheet adds."""
-    return line.strip(' \t,;"\xa0')
+    return line.strip(' \t,;"')
 
 
 def counted_names(lines: Lines, label: str) -> list[str]:

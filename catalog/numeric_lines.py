@@ -12,7 +12,7 @@ from .problems import InputError
 
 def numbered_lines(text: str) -> list[tuple[int, str]]:
     """The lines that are not empty, each with its number."""
-    return [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;\xa0")]
+    return [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;")]
 
 
 def read_fields(

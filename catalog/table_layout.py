@@ -88,6 +88,8 @@ def _is_words(row: Row) -> bool:
 
 def _is_units(row: Row) -> bool:
     words = [str(cell) for cell in row.cells if not _is_value(cell)]
+    if not words:
+        return len(row.cells) > 1 and {*row.cells} <= {"", "-"}
     units = sum(word == "°" or _UNIT.fullmatch(plain_unit(word)) is not None for word in words)
     no_numbers = all(cell_text(cell).lower() in MISSING for cell in row.cells if _is_value(cell))
     lone_name = words == row.cells[:1]  # a receptor called C, say
@@ -139,5 +141,5 @@ def _is_footer(row: Row, first: Row, width: int) -> bool:
         return False
     among_values = column < len(first.cells) and first.cells[column] != "" and _is_value(first.cells[column])
     if _SUMMARY.fullmatch(str(start).rstrip(":")):
-        return among_values or _filled(row) < _filled(first)
+        return among_values or "total" in str(start).lower() or _filled(row) < _filled(first)
     return not _is_words(first) and _filled(row) == 1 and (width > 1 or " " in str(start))

@@ -11,10 +11,9 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from .cells import Cell, parse_number
+from .limits import MAX_TABLE_CELLS
 from .problems import InputError, Notes
 from .text import check_unpacked_size
-
-MAX_TABLE_CELLS = 50_000_000
 
 _DELIMITERS = "\t;,|"  # in a tie the first wins, since commas may be decimal marks
 _SAMPLE_LINES = 200
@@ -69,6 +68,12 @@ def _delimiter(lines: list[str]) -> str:
         widths = Counter(len(cells) for cells in _reader(sample, delimiter) if len(cells) > 1)
         return max(widths.values(), default=0)
 
+    if (
+        sample[1:]
+        and not re.search("[,\t|]", sample[0])
+        and all(re.fullmatch(r"-?\d+(,\d+)?\s*", line) for line in sample[1:])
+    ):
+        return ";"  # a single column, with decimal commas
     best = max(_DELIMITERS, key=even_rows)
     spaced = [line.split() for line in sample]
     numeric = sum(len(words) > 1 and parse_number(words[-1], ".") is not None for words in spaced)

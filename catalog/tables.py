@@ -53,6 +53,14 @@ class Table:
         ]
         return cls(label, [name for name, _ in kept], np.arange(1, len(frame) + 1), columns, decimal=decimal)
 
+    @classmethod
+    def from_rows(cls, label: str, headings: list[str], records: list[Row], **details: Any) -> "Table":
+        """Columns with no heading are left out, and short rows end in empty cells."""
+        named = [column for column, heading in enumerate(headings) if heading]
+        columns = [[cells[column] if column < len(cells) else "" for _, cells in records] for column in named]
+        rows = np.array([row.number for row in records], int)
+        return cls(label, [headings[column] for column in named], rows, columns, **details)
+
     def __len__(self) -> int:
         return len(self.rows)
 
@@ -168,16 +176,9 @@ def parse_table(content: bytes, label: str, keys: TableKeys, notes: Notes) -> Ta
     preamble, headings, records = find_layout(rows, label, notes)
     if delimiter:
         _check_widths(records, len(headings), delimiter, label, notes)
-    named = [column for column, heading in enumerate(headings) if heading]
-    return Table(
-        label,
-        [headings[column] for column in named],
-        np.array([row.number for row in records]),
-        [[cells[column] if column < len(cells) else "" for _, cells in records] for column in named],
-        [[cell_text(cell) for cell in row.cells] for row in preamble],
-        keys.decimal,
-        delimiter,
-        notes,
+    above = [[cell_text(cell) for cell in row.cells] for row in preamble]
+    return Table.from_rows(
+        label, headings, records, preamble=above, decimal=keys.decimal, delimiter=delimiter, notes=notes
     )
 
 

@@ -70,11 +70,15 @@ def decode(content: bytes, label: str, encoding: str | None = None, notes: Notes
         if stated:
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(f"{label}, line {line}: the text is not valid {stated}.") from None
-        text, guessed = content.decode("cp1252", errors="replace"), True
+        text = content.decode("utf-8", errors="replace")
+        # A few stray bytes in UTF-8 do not make it another encoding.
+        guessed = 2 * text.count("\ufffd") > len(re.findall(r"[^\x00-\x7f]", text))
+        if guessed:
+            text = content.decode("cp1252", errors="replace")
     except (LookupError, ValueError):
         raise InputError(f"{label}: `encoding` is {stated!r}, but should be a name like 'cp1250'.") from None
     # Joined files keep their marks, and DOS programs end a file with Ctrl-Z.
-    text = re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "")).rstrip("\x00\x1a")
+    text = re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").replace("\xa0", " ")).rstrip("\x00\x1a")
     if not text.strip():
         raise InputError(f"{label}: the file is empty.")
     if "\x00" in text or len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 10:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -87,6 +87,14 @@ def utc_hours(seconds: Floats, offsets: Floats | float, ending: bool, label: str
         notes.default(f"{label}: its hours straddle those of UTC, so each counts as the one it starts in.")
         return hour_starts(utc - HOUR * ending, ending=False)
     return hour_starts(utc, ending)
+
+
+def standard_offset(timezone: str, seconds: Floats) -> float:
+    """Seconds ahead of UTC without summer time, in the middle year of these stamps."""
+    year = 1970 + int(np.median(seconds) / (365.25 * DAY))
+    # The lesser of January and July suits both hemispheres, and Ireland's negative summer time.
+    offsets = (clock(timezone).utcoffset(datetime(year, month, 15)) for month in (1, 7))
+    return min(offset.total_seconds() for offset in offsets if offset is not None)
 
 
 def on_hours(times: Times, values: Floats, hours: Times) -> Floats:

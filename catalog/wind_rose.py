@@ -1,11 +1,15 @@
 """Draws a wind rose."""
 
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..engine.arrays import Floats
+from .output_file import replacing
+
+IMAGE_EXTENSIONS = (".png", ".svg", ".pdf", ".jpg")
 
 _SECTORS = 12  # each holds three of the 10-degree steps in which directions are reported
 _SPEED_EDGES = (0, 1.5, 3, 5, 8, np.inf)  # m/s
@@ -18,6 +22,22 @@ def wind_frequencies(wind_speed: Floats, wind_direction_degrees: Floats) -> Floa
     sectors = np.floor(wind_direction_degrees[blowing] * _SECTORS / 360 + 0.5 + 1e-6) % _SECTORS
     counts, *_ = np.histogram2d(wind_speed[blowing], sectors, [_SPEED_EDGES, np.arange(_SECTORS + 1)])
     return 100 * counts / max(np.isfinite(wind_speed).sum(), 1)
+
+
+def prevailing_direction(wind_speed: Floats, wind_direction_degrees: Floats) -> float | None:
+    """The middle of the fullest sector, in degrees."""
+    shares = wind_frequencies(wind_speed, wind_direction_degrees).sum(axis=0)
+    return int(shares.argmax()) * 360 / _SECTORS if shares.any() else None
+
+
+def save_wind_rose(out: Path, title: str, wind_speed: Floats, wind_direction_degrees: Floats) -> None:
+    from .figures import new_figure
+
+    with new_figure(5, 4) as figure, replacing(out) as draft:
+        axes = figure.add_subplot(projection="polar")
+        draw_wind_rose(axes, wind_speed, wind_direction_degrees)
+        axes.set_title(title)
+        figure.savefig(draft, bbox_inches="tight")
 
 
 def draw_wind_rose(axes: Any, wind_speed: Floats, wind_direction_degrees: Floats) -> None:
@@ -34,9 +54,11 @@ def draw_wind_rose(axes: Any, wind_speed: Floats, wind_direction_degrees: Floats
         width = 0.88 * bearings[1]
         axes.bar(bearings, share, width, top - share, color=colour, edgecolor="white", lw=0.4, label=label)
     totals = shares.sum(axis=0)
-    axes.set_ylim(0, max(1.05 * totals.max(), 1))
+    rim = max(1.05 * totals.max(), 1)
+    step = next(step for step in (0.25, 0.5, 1, 2, 5, 10, 25) if rim < 5 * step)
+    axes.set_ylim(0, rim)
     axes.set_thetagrids(range(0, 360, 45), ["N", "NE", "E", "SE", "S", "SW", "W", "NW"])
-    axes.locator_params(axis="y", nbins=4)
+    axes.set_yticks(np.arange(step, rim, step))
     axes.yaxis.set_major_formatter("{x:g} %")
     axes.set_rlabel_position((np.argmin(totals + np.roll(totals, -1)) + 0.5) * 360 / _SECTORS)
     axes.tick_params(axis="y", labelsize="small", labelcolor="0.3")

@@ -121,7 +121,7 @@ def _fill(values: dict[str, Floats], reading: Reading) -> dict[str, int]:
                     f"{reading.label}: {name} is interpolated in {count:,} hours, across gaps of up to "
                     f"{LONGEST_FILLED_GAP} hours."
                 )
-    if (oktas := getattr(reading.met, "missing_cloud", None)) is not None:
+    if (oktas := reading.met.missing_cloud) is not None:
         lacking = has_wind.copy()
         for name in values.keys() & _GIVE_STABILITY:
             lacking &= np.isnan(values[name])

@@ -1,15 +1,14 @@
 """What every weather reader takes and gives, and the steps that several of them share."""
 
 from dataclasses import dataclass
-from datetime import datetime
 
 import numpy as np
 
 from ...engine.arrays import Booleans, Floats, Integers, Times
 from ..dates import HOUR
 from ..problems import InputError, Notes
-from ..scenario import Met, clock
-from ..times import utc_hours
+from ..scenario import Met
+from ..times import standard_offset, utc_hours
 
 
 @dataclass(frozen=True)
@@ -36,11 +35,10 @@ class Reading:
     def standard_hours(self, seconds: Floats, ending: bool, longitude: float | None = None) -> Times:
         """Hour starts in UTC, from stamps in the local standard time of a zone that the file leaves out."""
         longitude = longitude if self.longitude is None else self.longitude
-        year = 1970 + int(np.median(seconds) / (8766 * HOUR))
         if self.met.timezone:
-            offset = _standard_offset(self.met.timezone, year)
+            offset = standard_offset(self.met.timezone, seconds)
         elif self.timezone.upper() != "UTC":
-            offset = _standard_offset(self.timezone, year)
+            offset = standard_offset(self.timezone, seconds)
             self._note_clock(offset, f"the standard time of {self.timezone}")
         elif longitude is not None:
             offset = round(longitude / 15) * HOUR
@@ -58,12 +56,6 @@ class Reading:
 
     def _note_clock(self, offset: float, why: str) -> None:
         self.notes.default(f"{self.label}: times are taken as UTC{offset / HOUR:+g}, {why} (met.timezone).")
-
-
-def _standard_offset(name: str, year: int) -> float:
-    # The lesser of winter and summer suits both hemispheres, and Ireland's negative summer time.
-    offsets = (clock(name).utcoffset(datetime(year, month, 15)) for month in (1, 7))
-    return min(offset.total_seconds() for offset in offsets if offset is not None)
 
 
 def position(latitude: str, longitude: str, where: str) -> tuple[float, float]:
