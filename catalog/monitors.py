@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,8 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..engine.arrays import Booleans, Floats, Times
-from ..engine.constants import MICROGRAMS_PER_PPB
-from .cells import plain_name, plain_unit, split_unit
+from .concentrations import LOWEST_READING, NO2_PER_NO, micrograms_per, name_and_unit, pollutant_named
 from .downloads import local_file
 from .problems import InputError, Notes, nearest
 from .scenario import SeriesKeys
@@ -23,8 +23,8 @@ SECTION = "monitors"  # what messages call the keys
 _NAMES = ("name", "site", "monitor", "receptor", "station", "tube", "location", "code", "id")
 _NAME_HEADINGS = (*_NAMES, *(f"{name} {word}" for word in ("name", "id", "code") for name in _NAMES[1:6]))
 _TIME_HEADING = re.compile(r"date|time|hour|datum|fecha|^(day|start)$", re.IGNORECASE)
-_MEAN_WORDS = ("mean", "annual mean", "measured")
-_LOWEST_READING = -10  # ug/m3. An analyser's noise goes a little below zero; more is a code for a gap
+_MEAN_WORDS = re.compile(r"[\s_]*(annual|mean|average|measured)[\s_]*", re.IGNORECASE)
+_ROW_NUMBERS = ("No", "No.")  # not nitric oxide
 
 
 class MonitorKeys(SeriesKeys):
@@ -86,7 +86,7 @@ def read_monitors(
 
 
 def _key(name: str) -> str:
-    return " ".join(name.replace("_", " ").casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).replace("_", " ").casefold().split())
 
 
 def _site_column(table: Table, keys: MonitorKeys, names: Sequence[str]) -> list[str] | None:
@@ -112,19 +112,27 @@ def _readings(
     table: Table, keys: MonitorKeys, pollutants: Sequence[str], hourly: bool, notes: Notes
 ) -> dict[str, Floats]:
     """The columns that are headed with a pollutant."""
+    spelling = {pollutant.lower(): pollutant for pollutant in pollutants}
+    titles = {h: _MEAN_WORDS.sub("", name_and_unit(h)[0]) for h in table.headings if h not in _ROW_NUMBERS}
 
     def read(pollutant: str) -> Floats | None:
-        spellings = [f"{a} {b}" for word in _MEAN_WORDS for a, b in ((pollutant, word), (word, pollutant))]
-        heading = keys.columns.get(pollutant) or table.find(pollutant, *spellings)
-        if heading in (None, "No", "No."):  # a row's number, not nitric oxide
+        headings = [h for h, title in titles.items() if pollutant_named(title, spelling) == pollutant]
+        if pollutant in keys.columns:
+            headings = [table.require(keys.columns[pollutant])]
+        if len(headings) > 1:
+            raise InputError(
+                f"{table.label}: both {headings[0]!r} and {headings[1]!r} hold {pollutant}. "
+                f'Choose one with {SECTION}.columns = {{ {pollutant} = "..." }}.'
+            )
+        if not headings:
             return None
-        return _concentrations(table, heading, table.unit(heading), pollutant, keys, notes)
+        return _concentrations(table, headings[0], name_and_unit(headings[0])[1], pollutant, keys, notes)
 
     found = {pollutant: values for pollutant in pollutants if (values := read(pollutant)) is not None}
     if hourly and "NOx" in pollutants and "NOx" not in found:
         monoxide, dioxide = read("NO"), read("NO2")
         if monoxide is not None and dioxide is not None:
-            found["NOx"] = dioxide + monoxide * MICROGRAMS_PER_PPB["NO2"] / MICROGRAMS_PER_PPB["NO"]
+            found["NOx"] = dioxide + monoxide * NO2_PER_NO
     if not found:
         raise InputError(
             f"{table.label}: no column is headed with a pollutant of the run ({', '.join(pollutants)}) "
@@ -145,15 +153,15 @@ def _wide(
     table: Table, keys: MonitorKeys, names: Sequence[str], pollutants: Sequence[str], notes: Notes
 ) -> Iterator[_Column]:
     """The columns that are headed with a monitor, or with a monitor and a pollutant."""
-    known, by_spelling = set(map(_key, names)), {plain_name(pollutant): pollutant for pollutant in pollutants}
+    known, spelling = set(map(_key, names)), {pollutant.lower(): pollutant for pollutant in pollutants}
     stated = keys.pollutant or (pollutants[0] if len(pollutants) == 1 else "")
     for heading in dict.fromkeys(table.headings):
-        title, unit = (heading, None) if _key(heading) in known else split_unit(heading)
+        title, unit = (heading, None) if _key(heading) in known else name_and_unit(heading)
         words = _key(title).split()
         readings = [(words, stated), (words[:-1], "".join(words[-1:])), (words[1:], "".join(words[:1]))]
-        for site_words, spelling in readings:
-            site, pollutant = " ".join(site_words), by_spelling.get(plain_name(spelling))
-            if site in known and pollutant:
+        for site_words, word in readings:
+            site, pollutant = " ".join(site_words), pollutant_named(word, spelling)
+            if site in known and pollutant and pollutant in pollutants:
                 values = _concentrations(table, heading, unit, pollutant, keys, notes)
                 yield _Column(site, pollutant, values, np.ones(len(table), bool))
                 break
@@ -167,17 +175,10 @@ def _wide(
 def _concentrations(
     table: Table, heading: str, unit: str | None, pollutant: str, keys: MonitorKeys, notes: Notes
 ) -> Floats:
-    scales = {"ugm3": 1.0, "mgm3": 1e3}
-    if pollutant in MICROGRAMS_PER_PPB:
-        scales |= {"ppb": MICROGRAMS_PER_PPB[pollutant], "ppm": 1e3 * MICROGRAMS_PER_PPB[pollutant]}
-    if unit is None or (keys.unit and plain_unit(unit) not in scales):
-        unit = keys.unit
-    if unit is None:
+    if unit is None and keys.unit is None:
         notes.default(f"{table.label}: concentrations are in ug/m3 ({SECTION}.unit).")
-    if (scale := scales.get(plain_unit(unit or "ug/m3"))) is None:
-        raise InputError(f"{table.label}: {unit!r} is not a unit of {pollutant}. Set {SECTION}.unit.")
-    values = table.readings(heading) * scale
-    if (coded := values < _LOWEST_READING).any():
+    values = table.readings(heading) * micrograms_per(unit or keys.unit or "ug/m3", pollutant, table.label)
+    if (coded := values < LOWEST_READING).any():
         notes.warn(
             f"{table.label}: {coded.sum():,} values of {heading} are far below zero, and count as missing "
             f"(first at row {table.rows[coded][0]})."
