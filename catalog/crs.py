@@ -44,15 +44,24 @@ def model_crs(given: str | None, layers: list[Layer], notes: Notes) -> CRS | Non
         crs = CRS.from_epsg((32600 if latitude >= 0 else 32700) + zone)
         notes.default(f"crs: {describe(crs)}, because {layer.label} is not in true metres")
         return crs
-    raise InputError(
-        f"{layers[0].label} states no CRS, and nor does the scenario. Give `crs` at the top of the scenario: "
-        'a code such as "EPSG:27700", or "local" for metres from an origin of your own.'
+    raise _no_crs(layers[0])
+
+
+def _no_crs(layer: Layer) -> InputError:
+    if layer.takes_model_crs:
+        return InputError(
+            f"{layer.label} states no CRS, and nor does the scenario. Give `crs` at the top of the scenario: "
+            f'a code such as "EPSG:27700", or "{LOCAL}" for metres from an origin of your own.'
+        )
+    return InputError(
+        f"{layer.label} states no CRS (a Shapefile needs its .prj; GeoJSON that is not in degrees needs a "
+        '"crs" member). Give it beside `path`, like crs = "EPSG:27700".'
     )
 
 
 def describe(crs: CRS) -> str:
-    code = crs.to_authority(min_confidence=100)
-    return f"{':'.join(code)} ({crs.name})" if code else repr(crs.name)
+    stated = crs.to_json_dict().get("id")  # a search of PROJ's database for one would be slow
+    return f"{stated['authority']}:{stated['code']} ({crs.name})" if stated else repr(crs.name)
 
 
 def locate(geometries: list[Geometries], crs: CRS, notes: Notes) -> tuple[float, float]:
@@ -92,10 +101,9 @@ def in_model_crs(layer: Layer, crs: CRS | None, notes: Notes) -> Geometries:
         if not made_up:
             notes.warn(f'{layer.label}: its CRS is ignored, because the scenario has crs = "{LOCAL}".')
     elif crs is not None and layer.crs is None and not layer.takes_model_crs:
-        raise InputError(
-            f"{layer.label} states no CRS (a Shapefile needs its .prj; GeoJSON that is not in degrees needs "
-            'a "crs" member). Give it beside `path`, like crs = "EPSG:27700".'
-        )
+        raise _no_crs(layer)
+    elif crs is not None and layer.crs is None:
+        notes.default(f"{layer.label}: coordinates are in the model's CRS")
     stated = layer.crs if crs is not None and layer.crs is not None else crs
     if (stated is None or not stated.is_geographic) and _look_like_degrees(points, stated):
         raise InputError(
@@ -118,8 +126,7 @@ def _reproject(layer: Layer, source: CRS, target: CRS, centre_only: bool = False
     geometry = shapely.points([_centre(layer.geometry)]) if centre_only else layer.geometry
     if source.equals(target, ignore_axis_order=True):
         return geometry
-    transform = _transformer(source, target).transform
-    moved = shapely.transform(geometry, lambda points: np.column_stack(transform(*points.T.tolist())))
+    moved = shapely.transform(geometry, _transformer(source, target).transform, interleaved=False)
     points, feature = shapely.get_coordinates(moved, return_index=True)
     lost = np.bincount(feature, ~np.isfinite(points).all(axis=1)) > 0
     layer.refuse(lost, f"the coordinates cannot be taken from {describe(source)} to {describe(target)}")

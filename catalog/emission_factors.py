@@ -1,5 +1,6 @@
 """Tables of emission factors by vehicle class and speed."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,8 +41,7 @@ class FactorTable:
     def factor(self, pollutant: str, vehicle: str, speed: Floats, notes: Notes) -> Floats:
         """g/km at each speed (km/h): linear between the table's speeds, and level beyond them."""
         curves = self.curves[pollutant]
-        names = (plain_name(vehicle), *_OTHER_NAMES.get(vehicle, ()), "", "all")
-        name = next((name for name in names if name in curves), None)
+        name = _class_of(vehicle, curves)
         if name is None:
             raise InputError(
                 f"{self.label}: has no {pollutant} factor for the class {vehicle!r}. Its classes are "
@@ -56,6 +56,17 @@ class FactorTable:
                 f"that it gives for {vehicle}. They take the factor of the nearest speed."
             )
         return np.interp(speed, speeds, factors)
+
+    def note_unused(self, vehicles: Collection[str], notes: Notes) -> None:
+        """A misspelt class would otherwise take a row out of its curve unseen."""
+        for curves in self.curves.values():
+            if unused := sorted(curves.keys() - {_class_of(vehicle, curves) for vehicle in vehicles}):
+                notes.warn(f"{self.label}: no flow is of the class {', '.join(map(repr, unused)):.200}.")
+
+
+def _class_of(vehicle: str, classes: Collection[str]) -> str | None:
+    names = (plain_name(vehicle), *_OTHER_NAMES.get(vehicle, ()), "", "all")
+    return next((name for name in names if name in classes), None)
 
 
 def read_factor_table(path: str, keys: TableKeys, notes: Notes) -> FactorTable:

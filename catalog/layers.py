@@ -11,7 +11,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from ..engine.arrays import Booleans, Geometries
-from .cells import cell_text, parse_number
+from .cells import cell_text
 from .limits import MAX_VERTICES
 from .problems import InputError, Notes
 from .rasters import read_raster
@@ -48,7 +48,7 @@ class Layer:
 
     def fault(self, bad: Booleans, what: str) -> str:
         """One message for all the rows that have a fault. `what` describes the first of them."""
-        first, *others = np.flatnonzero(bad)
+        first, *others = np.flatnonzero(bad).tolist()
         if not others:
             return f"{self.where(first)}: {what}."
         listed = ", ".join(map(str, self.table.rows[others[:_ROWS_LISTED]]))
@@ -104,13 +104,12 @@ def read_layer(path: str, keys: LayerKeys, notes: Notes) -> Layer:
         raise InputError(f"{label}: holds no features.")
     if (count := shapely.get_num_coordinates(layer.geometry).sum()) > MAX_VERTICES:
         raise InputError(f"{label}: has {count:,} vertices, and the limit for a layer is {MAX_VERTICES:,}.")
+    # GeoJSON that states no CRS is read as degrees, whatever it holds.
+    presumed = form in ("geojson", "table") and layer.crs == LONGITUDE_LATITUDE
     if keys.crs is None:
-        # GeoJSON claims to be in degrees whatever it holds.
-        in_metres = np.nanmin(np.abs(shapely.bounds(layer.geometry)).max(axis=1), initial=np.inf) > 360
-        unstated = form == "geojson" and layer.crs and layer.crs.is_geographic and in_metres
-        return replace(layer, crs=None) if unstated else layer
-    overruled = layer.crs and not layer.crs.is_geographic and not (stated and stated.equals(layer.crs))
-    if layer.crs and overruled:
+        too_large = presumed and not (np.abs(shapely.bounds(layer.geometry)) <= 360).all(axis=1).any()
+        return replace(layer, crs=None) if too_large else layer
+    if layer.crs and not presumed and not layer.crs.equals(stated, ignore_axis_order=True):
         notes.warn(f"{label}: the key `crs` overrules the file's own CRS, {layer.crs.name!r}.")
     return replace(layer, crs=stated, takes_model_crs=stated is None)
 
@@ -138,7 +137,8 @@ def _from_table(table: Table, stated: CRS | None) -> Layer:
         x_heading, y_heading = (table.find(*spellings) for spellings in axes)
         if x_heading and y_heading:
             x, y = table.numbers(x_heading), table.numbers(y_heading)
-            points = np.where(np.isnan(x + y), np.array(None), shapely.points(np.column_stack((x, y))))
+            points = np.asarray(shapely.points(np.column_stack((x, y))))
+            points[np.isnan(x + y)] = None
             return Layer(points, LONGITUDE_LATITUDE if axes is _LON_LAT else None, table, axes is _X_Y)
     raise InputError(
         f"{table.label}: has no coordinates. It needs columns x and y, lon and lat, or geometry (as WKT). "
@@ -160,7 +160,7 @@ def _read_asp(path: str, keys: LayerKeys, notes: Notes) -> Table:
     """ADMS's specified points: rows of name, x, y and z, without headings."""
     label = Path(path).name
     rows, delimiter = text_rows(read_text(path, keys.encoding, notes), label)
-    if rows and not any(parse_number(str(cell), mark) is not None for cell in rows[0].cells for mark in ".,"):
+    if rows and not any(str(cell)[-1:].isdigit() for cell in rows[0].cells[1:]):  # it has headings after all
         return read_table(path, keys, notes)
     for number, cells in rows:
         if len(cells) < 4 or any(cells[4:]):

@@ -40,7 +40,7 @@ def _from_cycles(profile: Profile, section: str, timezone: str, hours: Times) ->
     span = hours[0] + np.arange(-margin, len(hours) + margin) * _HOUR
     local = pd.Series(span).dt.tz_localize("UTC").dt.tz_convert(clock(timezone)).dt
     hour, weekday, month, year = (
-        part.to_numpy() for part in (local.hour, local.weekday, local.month, local.year)
+        part.to_numpy() for part in (local.hour, local.day_of_week, local.month, local.year)
     )
     ordinary = profile.hour or [1.0] * 24
     days = np.array([*[ordinary] * 5, profile.saturday or ordinary, profile.sunday or ordinary])
@@ -70,9 +70,8 @@ def _from_file(profile: Profile, path: str, name: str, timezone: str, hours: Tim
     values = table.numbers(heading)
     if (bad := np.flatnonzero(~(values >= 0))).size:
         fault = "empty" if np.isnan(values[bad[0]]) else "negative"
-        raise InputError(
-            f"{table.label}, row {table.rows[bad[0]]}: {heading} is {fault} ({len(bad):,} rows in all)."
-        )
+        others = f", and {len(bad) - 1:,} more are empty or negative" * (len(bad) > 1)
+        raise InputError(f"{table.label}, row {table.rows[bad[0]]}: {heading} is {fault}{others}.")
     given = np.unique(times)
     if given[0] > hours[0] or given[-1] < hours[-1]:
         raise InputError(

@@ -36,6 +36,7 @@ class RoadTraffic:
             with properties.problems.collecting():
                 keys = TableKeys(encoding=source.encoding, decimal=source.decimal)
                 self.table = read_factor_table(source.emission_factors, keys, properties.notes)
+                self.table.note_unused(self.flows or ("light", "heavy"), properties.notes)
         self.by_pollutant = source.emission_factors if isinstance(source.emission_factors, dict) else {}
         self.pollutants = list(self.table.curves if self.table else self.by_pollutant)
 

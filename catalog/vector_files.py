@@ -4,6 +4,7 @@ import codecs
 import re
 import warnings
 import zipfile
+import zlib
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any, Literal
@@ -15,12 +16,14 @@ from .text import ZIP_SIGNATURE, check_unpacked_size, read_text
 
 Format = Literal["table", "asp", "raster", "parquet", "geojson", "zip", "gdal"]
 
+_HEAD_BYTES = 65536
 _SIGNATURES: dict[tuple[bytes, ...], Format] = {
     (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+"): "raster",
     (b"PAR1",): "parquet",
     (b"SQLite format 3", b"\x00\x00\x27\x0a", b"fgb\x03"): "gdal",
 }
 _GDAL_SUFFIXES = (".shp", ".gpkg", ".fgb", ".gml", ".kml", ".tab", ".mif", ".dxf", ".geojsonl", ".gdb")
+_ZIPPED_SUFFIXES = (*_GDAL_SUFFIXES, ".geojson")
 _SUFFIXES: dict[tuple[str, ...], Format] = {
     (".tif", ".tiff"): "raster",
     (".parquet", ".geoparquet"): "parquet",
@@ -40,17 +43,21 @@ def file_format(path: str) -> Format:
     try:
         check_unpacked_size(file.stat().st_size, file.name)
         with file.open("rb") as stream:
-            start = stream.read(64)
+            start = stream.read(_HEAD_BYTES)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     if start.startswith(ZIP_SIGNATURE):
         return "table" if "[Content_Types].xml" in _members(path) else "zip"
     if start.lstrip(codecs.BOM_UTF8 + codecs.BOM_UTF16 + b"\x00 \t\r\n").startswith(b"{"):
         return "geojson"
-    name = file.name.lower().removesuffix(".gz")
-    by_content = (form for signatures, form in _SIGNATURES.items() if start.startswith(signatures))
-    by_name = (form for suffixes, form in _SUFFIXES.items() if name.endswith(suffixes))
-    return next(by_content, None) or next(by_name, "table")
+    for signatures, form in _SIGNATURES.items():
+        if start.startswith(signatures):
+            return form
+    _refuse_indirect(start, file.name)
+    for suffixes, form in _SUFFIXES.items():
+        if file.name.lower().removesuffix(".gz").endswith(suffixes):
+            return form
+    return "table"
 
 
 def read_geoparquet(path: str) -> Any:
@@ -90,10 +97,12 @@ def read_vector(path: str, form: Format, keys: LayerKeys, notes: Notes) -> Any:
     from pyproj.exceptions import CRSError
 
     label = Path(path).name
-    source: str | bytes = path
+    # pyogrio takes "!" for the mark of an archive, except in a path that is already one of GDAL's own.
+    source: str | bytes = f"/vsisubfile/0,{path}" if "!" in path and not Path(path).drive else path
     wanted = keys.layer
     if form == "geojson":
         source = read_text(path, keys.encoding, notes).lstrip().encode()
+        _refuse_indirect(source[:_HEAD_BYTES], label)
         if not source.startswith(b"{"):
             raise InputError(
                 f"{label}: is not GeoJSON: it starts with {source[:30].decode(errors='ignore')!r}."
@@ -104,15 +113,14 @@ def read_vector(path: str, form: Format, keys: LayerKeys, notes: Notes) -> Any:
     try:
         # GDAL warns of what it mends or drops. A dropped geometry is reported later, with its row.
         with warnings.catch_warnings(action="ignore"):
-            spatial = [name for name, geometry_type in pyogrio.list_layers(source) if geometry_type]
-            layer = _choose(spatial, wanted, label)
             if isinstance(source, bytes):
-                return pyogrio.read_dataframe(source, layer=layer, force_2d=True, on_invalid="fix")
-            return _read_file(source, layer, keys.encoding, label)
+                return pyogrio.read_dataframe(source, force_2d=True, on_invalid="fix")
+            spatial = [name for name, geometry_type in pyogrio.list_layers(source) if geometry_type]
+            return _read_file(source, _choose(spatial, wanted, label), keys.encoding, label)
     except (DataSourceError, DataLayerError, CRSError, ValueError, LookupError, NotImplementedError) as error:
-        reason = re.sub(r"'?/vsimem/\S+|; It might help.*| Set SHAPE_RESTORE_SHX.*", "", str(error)).strip(
-            " ."
-        )
+        reason = re.sub(
+            r"'?/vsimem/\S+|/vsisubfile/0,|; It might help.*| Set SHAPE_RESTORE_SHX.*", "", str(error)
+        ).strip(" .")
         raise InputError(
             f"{label}: cannot be read as a layer, and may be damaged or cut short: {reason}."
         ) from None
@@ -137,14 +145,23 @@ def _check_feature_count(count: int, label: str) -> None:
         raise InputError(f"{label}: has {count:,} features, and the limit is {MAX_VERTICES:,} vertices.")
 
 
+def _refuse_indirect(start: bytes, label: str) -> None:
+    """GDAL would follow such a file to other files or servers, whose content no result could be traced to."""
+    if re.search(rb"<OGRVRTDataSource|<OGRWFSDataSource|gdal_streamed_alg", start, re.IGNORECASE):
+        raise InputError(f"{label}: only points to data held elsewhere. Save the layer as a GeoPackage.")
+
+
 def _members(path: str) -> list[str]:
     label = Path(path).name
     try:
         with zipfile.ZipFile(path) as archive:
             check_unpacked_size(sum(member.file_size for member in archive.infolist()), label)
+            for name in (name for name in archive.namelist() if name.lower().endswith(_ZIPPED_SUFFIXES)):
+                with archive.open(name) as stream:
+                    _refuse_indirect(stream.read(_HEAD_BYTES), label)
             return archive.namelist()
-    except (zipfile.BadZipFile, NotImplementedError, OSError, ValueError):
-        raise InputError(f"{label}: the zip archive or workbook is damaged or cut short.") from None
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError):
+        raise InputError(f"{label}: the zip archive or workbook is damaged, cut short or locked.") from None
 
 
 def _member(path: str, layer: str | None) -> tuple[str, str | None]:
@@ -152,8 +169,7 @@ def _member(path: str, layer: str | None) -> tuple[str, str | None]:
     members = [
         name
         for name in _members(path)
-        if name.lower().endswith((*_GDAL_SUFFIXES, ".geojson"))
-        and not PurePosixPath(name).name.startswith(".")
+        if name.lower().endswith(_ZIPPED_SUFFIXES) and not PurePosixPath(name).name.startswith(".")
     ]
     if len(members) == 1:
         return members[0], layer

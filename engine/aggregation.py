@@ -93,8 +93,8 @@ def build_grid_emissions(
     layers = {group.name: on_grid[group.name].layer for group in gridded}
 
     def summed(chosen: list[SourceGroup], pollutant: str) -> Floats:
-        rates = (on_grid[group.name].layer.rates.get(pollutant, 0.0) for group in chosen)
-        return sum(rates, np.zeros(frame.shape))
+        rates = (on_grid[group.name].layer.rates for group in chosen)
+        return sum((cells[pollutant] for cells in rates if pollutant in cells), np.zeros(frame.shape))
 
     total, explicit, clipped, residual = {}, {}, {}, {}
     for pollutant in dict.fromkeys(pollutant for group in gridded for pollutant in group.rates):
@@ -140,7 +140,7 @@ def negative_residual_warnings(grid: GridEmissions) -> list[str]:
             f"{pollutant}: the residual is negative in {len(rows):,} grid cell{'s' * (len(rows) > 1)}, where "
             f"the other sources emit {_tonnes(clipped):,.5g} t/yr more than the inventory that should hold "
             f"them. It was set to zero there. {'The largest, by' if len(rows) > len(worst) else 'By'} cell "
-            f"centre: {listed}."
+            f"centre: {listed}. A cell_size finer than the inventory's own cells makes this worse."
         )
     return warnings
 
