@@ -15,6 +15,7 @@ from .problems import InputError, Notes
 
 _SCALE_ERROR_WARNED, _SCALE_ERROR_REFUSED = 0.01, 0.05
 _TURN_WARNED, _TURN_REFUSED = 5, 45  # degrees between grid north and true north
+_STRAY = 200e3  # m
 _EARTH_SPAN = 1e8  # m: no coordinate on any map is larger
 
 
@@ -87,6 +88,17 @@ def locate(geometries: list[Geometries], crs: CRS, notes: Notes) -> tuple[float,
     return latitude, longitude
 
 
+def warn_of_strays(layers: list[Layer], geometries: list[Geometries], notes: Notes) -> None:
+    """Sources that lie far from the rest usually have swapped axes or another CRS."""
+    centre = _centre(np.concatenate(geometries))
+    for layer, geometry in zip(layers, geometries, strict=True):
+        bounds = shapely.bounds(geometry)
+        distance = np.hypot(*(np.clip(centre, bounds[:, :2], bounds[:, 2:]) - centre).T)
+        if (far := distance > _STRAY).any():
+            what = f"the source is {distance[far][0] / 1000:,.0f} km from the centre of all the sources"
+            notes.warn(layer.fault(far, f"{what}. Check its coordinates"))
+
+
 def in_model_crs(layer: Layer, crs: CRS | None, notes: Notes) -> Geometries:
     """A layer's geometry in the model's CRS (None if that is local)."""
     points = shapely.get_coordinates(layer.geometry)
@@ -126,7 +138,8 @@ def _reproject(layer: Layer, source: CRS, target: CRS, centre_only: bool = False
     geometry = shapely.points([_centre(layer.geometry)]) if centre_only else layer.geometry
     if source.equals(target, ignore_axis_order=True):
         return geometry
-    moved = shapely.transform(geometry, _transformer(source, target).transform, interleaved=False)
+    transform = _transformer(source, target).transform
+    moved = shapely.transform(geometry, lambda points: np.column_stack(transform(*points.T)))
     points, feature = shapely.get_coordinates(moved, return_index=True)
     lost = np.bincount(feature, ~np.isfinite(points).all(axis=1)) > 0
     layer.refuse(lost, f"the coordinates cannot be taken from {describe(source)} to {describe(target)}")

@@ -18,11 +18,11 @@ from .emission_factors import FACTOR, FactorTable, read_factor_table
 from .properties import FRACTION, SPEED, Properties, Quantity
 from .scenario import Source, TableKeys, Traffic
 
-# m2 covered by a vehicle. OSPM's canyon formulas were calibrated with the smaller light vehicle.
+# m2 covered by a vehicle. The canyon formulas are OSPM's, so they take its smaller light vehicle.
 _LIGHT_AREA, _LIGHT_AREA_IN_CANYON, _HEAVY_AREA = 4.0, 2.0, 16.0
 _HEAVY = re.compile(r"heavy|h[gd]v|ogv|psv|bus|coach|truck|lorr|artic|rigid|(?<![a-z])hvs?(?![a-z])")
 _SECONDS = {"veh/day": 86400, "veh/h": 3600}
-_MOST_PER_DAY = 1_000_000  # twice the flow of the world's busiest roads
+_MOST_PER_DAY = 1_000_000  # well above the flow of any real road
 
 
 class RoadTraffic:
@@ -68,9 +68,7 @@ class RoadTraffic:
 
     def _read_flows(self) -> dict[str, Floats]:
         source, properties = self.source, self.properties
-        if source.flows and any(
-            k is not None for k in (source.flow, source.heavy_flow, source.heavy_fraction)
-        ):
+        if source.flows and {source.flow, source.heavy_flow, source.heavy_fraction} != {None}:
             properties.complain(
                 "`flows` gives every class, so leave out `flow`, `heavy_flow` and `heavy_fraction`."
             )
@@ -84,7 +82,8 @@ class RoadTraffic:
         count = Quantity(source.flow_unit or "", 0, round(_MOST_PER_DAY * seconds / 86400, -3))
         if source.flows:
             return {
-                v: properties.read(f"flows.{v}", given, count) / seconds for v, given in source.flows.items()
+                vehicle: properties.read(f"flows.{vehicle}", given, count) / seconds
+                for vehicle, given in source.flows.items()
             }
         total = properties.read("flow", source.flow, count)
         if source.heavy_flow is None:
@@ -97,10 +96,8 @@ class RoadTraffic:
     def _factor(self, pollutant: str, vehicle: str) -> Floats:
         """g/m per vehicle."""
         if self.table is None:
-            return (
-                self.properties.read(f"emission_factors.{pollutant}", self.by_pollutant[pollutant], FACTOR)
-                / 1e3
-            )
+            given = self.by_pollutant[pollutant]
+            return self.properties.read(f"emission_factors.{pollutant}", given, FACTOR) / 1e3
         with self.properties.problems.collecting():
             return self.table.factor(pollutant, vehicle, self._speed, self.properties.notes) / 1e3
         return np.full(len(self._speed), np.nan)

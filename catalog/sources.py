@@ -11,7 +11,7 @@ from ..engine.arrays import Floats, Geometries
 from ..engine.constants import ZERO_CELSIUS
 from ..engine.sources import SourceGroup
 from .cells import plain_unit
-from .crs import in_model_crs, locate, model_crs
+from .crs import in_model_crs, locate, model_crs, warn_of_strays
 from .emissions import check_plausible, given_rates
 from .layers import Layer, read_layer
 from .problems import Notes, Problems
@@ -67,6 +67,7 @@ def read_sources(scenario: Scenario, notes: Notes) -> Inventory:
         groups.append(_group(source, geometry, properties, scenario.traffic))
     _check_no2(groups, notes, problems)
     problems.raise_any()
+    warn_of_strays(list(layers.values()), list(placed.values()), notes)
     site = scenario.site or Site()
     return Inventory(
         [_single_points(group) for group in _with_one_spelling(groups)],
@@ -84,12 +85,8 @@ def _with_checked_geometry(layer: Layer, source: Source, notes: Notes) -> Layer:
 
 
 def _group(source: Source, geometry: Geometries, properties: Properties, settings: Traffic) -> SourceGroup:
-    dimensions = DIMENSIONS[source.kind]
-    size = (
-        (shapely.area if dimensions == 2 else shapely.length)(geometry)
-        if dimensions
-        else np.ones(len(geometry))
-    )
+    measure = shapely.area if DIMENSIONS[source.kind] == 2 else shapely.length
+    size = np.ones(len(geometry)) if source.kind == "point" else measure(geometry)
     release = _shape(source, properties) | _exit(source, properties)
     rates = given_rates(source, properties, size, release.get("depth", np.zeros(len(size))))
     if source.kind == "road":

@@ -17,12 +17,13 @@ from .text import ZIP_SIGNATURE, check_unpacked_size, read_text
 Format = Literal["table", "asp", "raster", "parquet", "geojson", "zip", "gdal"]
 
 _HEAD_BYTES = 65536
+_GDAL_JARGON = re.compile(r"'?/vsimem/\S+|/vsisubfile/0,|; It might help.*| Set SHAPE_RESTORE_SHX.*")
 _SIGNATURES: dict[tuple[bytes, ...], Format] = {
     (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+"): "raster",
     (b"PAR1",): "parquet",
     (b"SQLite format 3", b"\x00\x00\x27\x0a", b"fgb\x03"): "gdal",
 }
-_GDAL_SUFFIXES = (".shp", ".gpkg", ".fgb", ".gml", ".kml", ".tab", ".mif", ".dxf", ".geojsonl", ".gdb")
+_GDAL_SUFFIXES = (".shp", ".gpkg", ".fgb", ".gml", ".kml", ".tab", ".mif", ".geojsonl", ".gdb")
 _ZIPPED_SUFFIXES = (*_GDAL_SUFFIXES, ".geojson")
 _SUFFIXES: dict[tuple[str, ...], Format] = {
     (".tif", ".tiff"): "raster",
@@ -118,9 +119,7 @@ def read_vector(path: str, form: Format, keys: LayerKeys, notes: Notes) -> Any:
             spatial = [name for name, geometry_type in pyogrio.list_layers(source) if geometry_type]
             return _read_file(source, _choose(spatial, wanted, label), keys.encoding, label)
     except (DataSourceError, DataLayerError, CRSError, ValueError, LookupError, NotImplementedError) as error:
-        reason = re.sub(
-            r"'?/vsimem/\S+|/vsisubfile/0,|; It might help.*| Set SHAPE_RESTORE_SHX.*", "", str(error)
-        ).strip(" .")
+        reason = _GDAL_JARGON.sub("", str(error)).strip(" .")
         raise InputError(
             f"{label}: cannot be read as a layer, and may be damaged or cut short: {reason}."
         ) from None

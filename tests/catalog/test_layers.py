@@ -156,6 +156,20 @@ def test_a_table_in_degrees_is_known_by_its_headings_or_its_key(tmp_path):
     assert "t.csv, row 3" in refusal(STACK | {"path": swapped, "crs": "EPSG:4326"})
 
 
+def test_a_source_with_swapped_axes_gets_a_warning(tmp_path):
+    stacks = STACK | {"path": write_text(tmp_path / "s.csv", f"x,y\n{NORTH},{EAST}")}
+    _, notes = load(ROAD | {"path": write_roads(tmp_path / "roads.gpkg")}, stacks)
+    assert "s.csv, row 2: the source is 406 km from the centre" in notes.warnings[0]
+
+
+@pytest.mark.parametrize("part", [".shp", ".shx", ".dbf"])
+def test_a_shapefile_with_a_part_cut_short_is_refused(tmp_path, part):
+    path = write_layer(tmp_path / "roads.shp", kilometres(50), nox=[1] * 50)
+    content = path.with_suffix(part).read_bytes()
+    path.with_suffix(part).write_bytes(content[: len(content) // 2])
+    assert "roads.shp" in refusal(ROAD | {"path": path})
+
+
 def test_a_file_with_several_layers_needs_the_key(tmp_path):
     path = write_layer(tmp_path / "all.gpkg", kilometres(1), layer="old", nox=[1])
     write_layer(path, kilometres(1), layer="new", nox=[2])
