@@ -121,7 +121,8 @@ def preprocess(observations: Observations, site: Site) -> tuple[Hours, HourCount
 
 
 def _known(*columns: Floats) -> Booleans:
-    return ~np.isnan(columns).all(axis=0)
+    """The hours in which any of these is known."""
+    return np.logical_or.reduce(~np.isnan(columns))
 
 
 def _first(preferred: Floats, otherwise: Floats | float) -> Floats:

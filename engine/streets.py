@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
@@ -13,6 +14,8 @@ from .traffic import traffic_sigma_v
 _JOINS_WITHIN = 0.5  # m, between the ends of two lines
 _SHARPEST_JOIN = math.radians(46)
 _TOLERANCE = 0.05  # m: a receptor on a facade is inside
+
+Records = Any  # a np.recarray, whose fields a type checker cannot see
 
 _FEATURE = np.dtype(
     [
@@ -42,8 +45,8 @@ class Streets:
     """Canyon roads. A chain is lines that join end to end; a street is the chains that share features."""
 
     street_of: list[Integers]  # for each group, each feature's street, or -1
-    features: np.recarray
-    segments: np.recarray
+    features: Records
+    segments: Records
 
 
 @dataclass(frozen=True)
@@ -71,8 +74,8 @@ class InCanyon:
 def build_streets(groups: list[SourceGroup]) -> Streets | None:
     """Chain the explicit roads that have a canyon height into streets. None if there are none."""
     street_of = [np.full(len(group.geometry), -1, np.int32) for group in groups]
-    features: list[np.recarray] = []
-    segments: list[np.recarray] = []
+    features: list[Records] = []
+    segments: list[Records] = []
     for number, group in enumerate(groups):
         if group.kind != "road" or not group.is_explicit:
             continue
@@ -99,7 +102,7 @@ def build_streets(groups: list[SourceGroup]) -> Streets | None:
     return Streets(street_of, *(np.concatenate(tables).view(np.recarray) for tables in (features, segments)))
 
 
-def _chained_segments(geometry: Geometries) -> np.recarray:
+def _chained_segments(geometry: Geometries) -> Records:
     """The straight pieces of these features, in order along each chain."""
     parts, rows = shapely.get_parts(geometry, return_index=True)
     real = shapely.length(parts) > 0
@@ -125,7 +128,7 @@ def _chained_segments(geometry: Geometries) -> np.recarray:
 
 def _partners(ends: Floats, outwards: Floats) -> list[int]:
     """The end that each end joins (the closest, then straightest), or -1. Line n has ends 2n and 2n + 1."""
-    points = shapely.points(ends)
+    points = np.asarray(shapely.points(ends))
     one, other = shapely.STRtree(points).query(points, "dwithin", _JOINS_WITHIN)
     outwards = outwards / np.hypot(*outwards.T)[:, None]
     straightness = -np.sum(outwards[one] * outwards[other], axis=1)
