@@ -13,6 +13,7 @@ from .boundary_layer import (
     HOUR,
     Hour,
     Hours,
+    lateral_scale,
     meander,
     profile_shape,
     winds_at,
@@ -111,6 +112,7 @@ def preprocess(observations: Observations, site: Site) -> tuple[Hours, HourCount
     _fill_mixed_layers(hours, observed, site, cloud)
 
     wind_at_10m = winds_at(hours, _FLOOR_HEIGHT)
+    hours.lateral_scale = lateral_scale(site.averaging_time)
     hours.meander = _first(observed.sigma_theta, meander(wind_at_10m, site.averaging_time))
     if site.low_wind == "radial":
         hours.radial_weight = np.clip((1.0 - wind_at_10m) / 0.5, 0, 1)

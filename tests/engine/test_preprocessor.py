@@ -141,9 +141,10 @@ def test_the_city_has_the_met_sites_wind_at_50_m_and_less_below():
     assert np.all(city.measured_wind == 5)
 
 
-def test_meander_grows_as_the_root_of_the_averaging_time():
+def test_a_short_averaging_time_narrows_the_plume():
     hours, _ = preprocess(observe(wind_speed=7, **GIVEN), Site(averaging_time=900))
     assert hours.meander == pytest.approx(0.065 / 2)
+    assert hours.lateral_scale == pytest.approx(0.25**0.2)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,48 @@
+"""Holds the scores against field measurements to the levels that docs/validation.md states."""
+
+import importlib
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="module")
+def scores(data):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
+        comparisons = importlib.import_module("field_sets").compare_all(data)
+    return {name: comparison.scores for name, comparison in comparisons.items()}
+
+
+def test_the_scoring_reproduces_r_lines_known_figures(scores):
+    theirs = scores["Idaho Falls, EPA's R-LINE 1.2 output"]
+    assert (theirs.fac2, theirs.fractional_bias) == pytest.approx((0.94, 0.34), abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "fac2", "bias"),
+    [("Idaho Falls", 212, 0.9, 0.45), ("Prairie Grass crosswind integrals", 220, 0.9, 0.2)],
+)
+def test_crosswind_integrals(scores, name, count, fac2, bias):
+    assert scores[name].count == count
+    assert scores[name].fac2 >= fac2
+    assert abs(scores[name].fractional_bias) <= bias
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "fac2"), [("Prairie Grass arc maxima", 220, 0.7), ("Kincaid arc maxima", 338, 0.5)]
+)
+def test_arc_maxima(scores, name, count, fac2):
+    assert scores[name].count == count
+    assert scores[name].fac2 >= fac2
+
+
+def test_hornsgatan(scores):
+    assert scores["Hornsgatan NOx increment"].count == 7821
+    assert scores["Hornsgatan NOx increment"].correlation >= 0.72
+
+
+def test_marylebone_road(scores):
+    no2 = scores["Marylebone Road NO2"]
+    assert no2.modelled_mean == pytest.approx(no2.observed_mean, rel=0.1)
+    assert no2.correlation >= 0.93
