@@ -1,12 +1,34 @@
-"""The result store."""
+"""The result store, as a run writes it. docs/results.md gives its layout.
 
+While a run is unfinished, `_progress` holds its lock and a record for each task, written after the task's data.
+"""
+
+import io
+import json
+import os
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
 from zarr.abc.store import Store
 from zarr.storage import LocalStore, ObjectStore
 
-from .folder import s3_store
+from ..engine.arrays import Floats
+from .folder import Folder, s3_store, storage_errors
 from .locations import is_remote
+from .lock import locked
+from .problems import InputError, RunError
 
 FORMAT_VERSION = 1
+RECORD_GROUPS = ("_weather", "_sources", "_grid_source")
+_PROGRESS = "_progress"
+_LAID_OUT = "layout"
 
 
 def zarr_store(location: str, read_only: bool = False) -> Store:
@@ -14,3 +36,176 @@ def zarr_store(location: str, read_only: bool = False) -> Store:
     if is_remote(location):
         return ObjectStore(s3_store(location), read_only=read_only)
     return LocalStore(location, read_only=read_only)
+
+
+@dataclass(frozen=True)
+class ResultStore:
+    """A store, and the fingerprint of the run that is to be in it."""
+
+    location: str
+    fingerprint: str
+
+    @property
+    def _folder(self) -> Folder:
+        return Folder(self.location)
+
+    def attributes(self) -> dict[str, Any] | None:
+        """The root's attributes, or None if it is no cityplume store."""
+        with suppress(ValueError, KeyError, TypeError):
+            attributes = json.loads(self._folder.read("zarr.json") or b"")["attributes"]
+            if "cityplume_version" in attributes and "format_version" in attributes:
+                return attributes
+        return None
+
+    def is_complete(self) -> bool:
+        attributes = self.attributes() or {}
+        return attributes.get("fingerprint") == self.fingerprint and attributes.get("complete") is True
+
+    def refuse_others(self, overwrite: bool) -> None:
+        """Raise unless the location is empty, holds this run, or holds another that may be overwritten."""
+        if not is_remote(self.location) and os.path.isfile(self.location):
+            raise InputError(
+                f"{self.location}: is a file, but a result store is a folder. Choose another --out."
+            )
+        attributes = self.attributes()
+        if attributes is None:
+            if any(
+                name != _PROGRESS and not name.startswith("zarr.json#") for name in self._folder.entries()
+            ):
+                raise InputError(
+                    f"{self.location}: holds files but is not a cityplume store, so it is left alone "
+                    "(by --overwrite too). Choose another --out."
+                )
+        elif attributes.get("fingerprint") not in (self.fingerprint, None) and not overwrite:
+            raise InputError(
+                f"{self.location}: holds results from other inputs, settings or another version of cityplume "
+                f"({attributes['cityplume_version']}). Choose another --out, or replace them with --overwrite."
+            )
+
+    @contextmanager
+    def claimed(self, overwrite: bool) -> Iterator[None]:
+        """Hold the store against other runs. With `overwrite`, what it holds is removed first."""
+        self.refuse_others(overwrite)
+        with locked(self._folder, _PROGRESS):
+            self.refuse_others(overwrite)
+            if (attributes := self.attributes()) and (overwrite or attributes.get("fingerprint") is None):
+                self._clear(attributes)
+            if not is_remote(self.location):
+                for leftover in Path(self.location).glob("*/**/*.partial"):  # from a writer that was killed
+                    if (
+                        attributes
+                        and leftover.relative_to(self.location).parts[0] in attributes["receptor_sets"]
+                    ):
+                        leftover.unlink(missing_ok=True)
+            yield
+            self._forget_progress()
+        if not is_remote(self.location):
+            shutil.rmtree(Path(self.location, _PROGRESS, "tasks"), ignore_errors=True)
+            with suppress(OSError):
+                Path(self.location, _PROGRESS).rmdir()
+
+    def _clear(self, attributes: dict[str, Any]) -> None:
+        """Remove the store's own groups and nothing else. If this is cut short, the next run finishes it."""
+        self._write_root(attributes | {"complete": False, "fingerprint": None})
+        self._forget_progress()
+        for name in self._folder.entries() & {*attributes.get("receptor_sets", ()), *RECORD_GROUPS}:
+            self._folder.remove(name)
+
+    def _forget_progress(self) -> None:
+        self._folder.remove(f"{_PROGRESS}/tasks")
+
+    def _write_root(self, attributes: dict[str, Any], **more: Any) -> None:
+        root = {"zarr_format": 3, "node_type": "group", "attributes": attributes} | more
+        self._folder.write("zarr.json", json.dumps(root, indent=1, allow_nan=False).encode())
+
+    def require_space(self, size: int) -> None:
+        """Raise if results of this size will not fit on a local disk. What the store holds now is counted as free."""
+        if not is_remote(self.location):
+            existing = next(
+                folder for folder in (Path(self.location), *Path(self.location).parents) if folder.exists()
+            )
+            free = shutil.disk_usage(existing).free
+            if size > free:
+                size -= sum(file.stat().st_size for file in Path(self.location).rglob("*") if file.is_file())
+            if size > free:
+                raise RunError(
+                    f"{self.location}: the results need about {size / 1e9:,.2f} GB more, but the disk has "
+                    f"{free / 1e9:,.2f} GB free. Free some space, or store less: `hourly = false` saves the most."
+                )
+
+    @contextmanager
+    def laying_out(self, attributes: dict[str, Any]) -> Iterator[zarr.Group]:
+        """Start the store afresh, and give its root for the groups and empty arrays to be made in."""
+        own = {"format_version": FORMAT_VERSION, "complete": False, "fingerprint": self.fingerprint}
+        self._write_root(own | attributes)
+        with storage_errors(self.location):
+            yield zarr.open_group(zarr_store(self.location), mode="r+", zarr_format=3)
+        self.record(_LAID_OUT)
+
+    def is_laid_out(self) -> bool:
+        """Whether this process sees the run's store. A worker on another machine may not."""
+        return self._folder.read(self._record_name(_LAID_OUT)) is not None
+
+    def _record_name(self, task: str) -> str:
+        return f"{_PROGRESS}/tasks/{self.fingerprint[:16]}-{task}"
+
+    def record(self, task: str, summary: dict[str, Floats] | None = None) -> None:
+        """Mark a task as done, and keep its partial statistics if they are still to be merged."""
+        content = io.BytesIO()
+        if summary is not None:
+            np.savez(content, allow_pickle=False, **summary)
+        self._folder.write(self._record_name(task), content.getvalue())
+
+    def recorded(self) -> set[str]:
+        prefix = self._record_name("")
+        return {
+            name.removeprefix(prefix)
+            for name in self._folder.files(f"{_PROGRESS}/tasks")
+            if name.startswith(prefix)
+        }
+
+    def summary(self, task: str) -> dict[str, Floats]:
+        content = self._folder.read(self._record_name(task))
+        if not content:
+            raise RunError(f"{self.location}: a finished task's record has gone. Run the command again.")
+        with np.load(io.BytesIO(content)) as arrays:
+            return dict(arrays)
+
+    def write(
+        self, group: str, variables: dict[str, Floats], region: tuple[slice, ...], hours: slice | None = None
+    ) -> None:
+        """Write a tile of each variable: all of any leading dimension, or these hours of a cube."""
+        store = zarr_store(self.location)
+        with storage_errors(self.location):
+            for name, values in variables.items():
+                array = zarr.open_array(store, path=f"{group}/{name}", mode="r+", zarr_format=3)
+                leading = [hours or slice(0, size) for size in array.shape[: -len(region)]]
+                assert_whole_chunks((*leading, *region), array.shape, array.chunks)
+                array[*leading, *region] = values
+
+    def read(self, group: str, name: str) -> Floats | None:
+        with storage_errors(self.location):
+            try:
+                array = zarr.open_array(
+                    zarr_store(self.location, True), path=f"{group}/{name}", mode="r", zarr_format=3
+                )
+            except FileNotFoundError:
+                return None
+            return np.asarray(array[...])
+
+    def finish(self, attributes: dict[str, Any]) -> None:
+        """Mark the store complete, with these further attributes."""
+        with storage_errors(self.location), warnings.catch_warnings():
+            # xarray looks for consolidated metadata first. Zarr warns that format 3 does not define it.
+            warnings.simplefilter("ignore")
+            zarr.consolidate_metadata(zarr_store(self.location), zarr_format=3)
+        root = json.loads(self._folder.read("zarr.json") or b"")
+        attributes = root["attributes"] | attributes | {"complete": True}
+        self._write_root(attributes, consolidated_metadata=root["consolidated_metadata"])
+
+
+def assert_whole_chunks(region: tuple[slice, ...], shape: tuple[int, ...], chunks: tuple[int, ...]) -> None:
+    """Two writers in one chunk lose each other's data without any error, so a task must own whole chunks."""
+    for part, size, chunk in zip(region, shape, chunks, strict=True):
+        if part.start % chunk or (part.stop % chunk and part.stop != size):
+            raise AssertionError(f"the region {region} does not own whole chunks of {chunks} in {shape}")

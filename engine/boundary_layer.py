@@ -23,6 +23,7 @@ HOUR = np.dtype(
         ("wind_direction", "f8"),  # rad clockwise from north, whence it blows. NaN if none
         ("radial_weight", "f8"),  # the share of the plume that is spread over all directions
         ("meander", "f8"),  # sigma_theta, rad
+        ("lateral_scale", "f8"),  # shrinks the turbulent sigma_y for an averaging time under an hour
         ("turbulence_floor", "f8"),  # the least sigma_v and sigma_w, m/s
         ("buoyancy_frequency_aloft", "f8"),  # N above the layer, 1/s
         ("temperature", "f8"),  # K
@@ -44,6 +45,7 @@ def make_hours(**values: Any) -> Hours:
     """
     defaults = {
         "wind_scale": 1.0,
+        "lateral_scale": 1.0,
         "wind_direction": 1.5 * math.pi,
         "turbulence_floor": 0.01,
         "buoyancy_frequency_aloft": BUOYANCY_FREQUENCY_ALOFT,
@@ -67,6 +69,11 @@ def make_hours(**values: Any) -> Hours:
 def meander(wind_at_10m: Any, averaging_time: float) -> Any:
     """Standard deviation of the wind's direction (rad) over an averaging time in seconds."""
     return 0.065 * np.sqrt(7.0 * (averaging_time / 3600.0) / wind_at_10m)
+
+
+def lateral_scale(averaging_time: float) -> float:
+    """The turbulent sigma_y over an averaging time in seconds, as a share of an hour's: the one-fifth power law."""
+    return (averaging_time / 3600.0) ** 0.2
 
 
 @kernel

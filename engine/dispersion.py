@@ -74,18 +74,17 @@ class FamilySolver:
         self._footprints: dict[int, Footprint] = {}
         if on_footprint:
             sample = sample_hours(setting.hours, factors)
-            plumes = self._tabulate(setting.hours[sample], factors[sample])
+            plumes = tabulate(
+                family.release, setting.hours[sample], factors[sample], self._heights, self._reach
+            )
             for level in on_footprint:
                 self._footprints[level] = Footprint(
                     family, setting.fields, plumes, self._table_of[level], setting.reach
                 )
 
-    def _tabulate(self, hours: Any, factors: Floats) -> Plumes:
-        return tabulate(self._release, hours, factors, self._heights, self._reach)
-
-    def prepare(self, hours: Hours, factors: Floats) -> FamilyHours:
+    def prepare(self, hours: Hours, factors: Floats, lead_in: int = 0) -> FamilyHours:
         """All that depends on the weather, plume rise included. It is done once for a block, not for each tile."""
-        plumes = self._tabulate(hours, factors)
+        plumes = tabulate(self._release, hours, factors, self._heights, self._reach, lead_in)
         weights = {
             level: each.weigh_hours(plumes, self._table_of[level]) for level, each in self._footprints.items()
         }

@@ -1,4 +1,4 @@
-"""Cuts sources into convex pieces, and sorts the pieces into families that share a plume."""
+"""Sorts the pieces of sources into families that share a plume."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .arrays import Floats, Geometries, Integers
+from .arrays import Floats, Integers
 from .constants import MICROGRAMS_PER_GRAM
 from .plume_table import LayerRelease, Release
+from .quadrilaterals import convex_pieces, moments, strips
 from .sources import SourceGroup
 from .traffic import traffic_sigma_v
 
@@ -28,6 +29,11 @@ class Fields:
         return len(self.pollutants) + 2 * self.reacting
 
     @property
+    def names(self) -> list[str]:
+        """The pollutant that each field is of."""
+        return [*self.pollutants, *["NOx"] * (2 * self.reacting)]
+
+    @property
     def aged(self) -> int:
         """The index of NOx times its reaction time, or -1."""
         return len(self) - 1 if self.reacting else -1
@@ -36,6 +42,10 @@ class Fields:
     def chemical(self) -> list[int]:
         """The indices of NOx, primary NO2 and NOx times its reaction time."""
         return [self.pollutants.index("NOx"), len(self) - 2, len(self) - 1]
+
+    def of_features(self, group: SourceGroup) -> Floats:
+        """A group's emissions as [feature, field], in ug/s."""
+        return self.stack(group.rates, group.primary_no2 * group.rates.get("NOx", 0.0))
 
     def stack(self, rates: dict[str, Floats], primary_no2: Floats) -> Floats:
         """Emissions in g/s as one array in ug/s, whose last axis is the field."""
@@ -119,14 +129,12 @@ def _pieces(
             np.ones(len(feature)),
         )
     elif group.kind in ("road", "line"):
-        corners, feature, size = _strips(group.geometry, group.width)
+        corners, feature, size = strips(group.geometry, group.width)
     else:
         corners, feature = convex_pieces(group.geometry)
         size = moments(corners)[0]
     share = size / np.bincount(feature, size)[feature]
-    rates = (
-        summed.stack(group.rates, group.primary_no2 * group.rates.get("NOx", 0.0))[feature] * share[:, None]
-    )
+    rates = summed.of_features(group)[feature] * share[:, None]
     width = np.where(group.width > 0, group.width, 1.0)
     # A canyon has its own treatment of the traffic's turbulence.
     sigma_v = np.where(group.canyon_height > 0, 0.0, traffic_sigma_v(group.traffic, width))
@@ -167,54 +175,5 @@ def _by_deposition(
 
 def layer_releases(summed: Fields, layer: LayerScheme) -> Iterator[tuple[LayerRelease, Floats]]:
     """A release for each deposition velocity, with a mask of the fields that have it."""
-    names = [*summed.pollutants, *["NOx"] * (2 * summed.reacting)]
-    velocities = np.array([layer.deposition_velocity.get(name, 0.0) for name in names])
+    velocities = np.array([layer.deposition_velocity.get(name, 0.0) for name in summed.names])
     return ((LayerRelease(layer.depth, float(each)), velocities == each) for each in np.unique(velocities))
-
-
-def _strips(lines: Geometries, width: Floats) -> tuple[Floats, Integers, Floats]:
-    """A rectangle for each straight segment: its corners, feature and length."""
-    parts, feature_of_part = shapely.get_parts(lines, return_index=True)
-    vertices, part = shapely.get_coordinates(parts, return_index=True)
-    along = np.diff(vertices, axis=0)
-    length = np.hypot(*along.T)
-    keep = np.flatnonzero((part[1:] == part[:-1]) & (length > 0))
-    feature, start, end = feature_of_part[part[keep]], vertices[keep], vertices[keep + 1]
-    left = along[keep, ::-1] * [-1, 1] * (width[feature] / 2 / length[keep])[:, None]
-    return np.stack([start - left, end - left, end + left, start + left], axis=1), feature, length[keep]
-
-
-def convex_pieces(polygons: Geometries) -> tuple[Floats, Integers]:
-    """Corners and feature of each piece. Convex quadrilaterals stay whole; all else is triangulated."""
-    parts, feature = shapely.get_parts(polygons, return_index=True)
-    whole = shapely.get_num_coordinates(parts) == 5
-    whole[whole] = shapely.area(shapely.convex_hull(parts[whole])) <= shapely.area(parts[whole]) * (1 + 1e-9)
-    triangles, part = shapely.get_parts(
-        shapely.constrained_delaunay_triangles(parts[~whole]), return_index=True
-    )
-    corners = np.concatenate(
-        [
-            shapely.get_coordinates(parts[whole]).reshape(-1, 5, 2)[:, :4],
-            shapely.get_coordinates(triangles).reshape(-1, 4, 2),
-        ]
-    )
-    feature = np.concatenate([feature[whole], feature[~whole][part]])
-    keep = moments(corners)[0] > 0
-    return corners[keep], feature[keep]
-
-
-def moments(corners: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each piece's area, its centroid, and the root-mean-square and greatest distances from that."""
-    origin = corners[:, 0]
-    relative = corners - origin[:, None]
-    area, first, second = np.zeros(len(corners)), np.zeros_like(origin), np.zeros(len(corners))
-    for b, c in ((relative[:, 1], relative[:, 2]), (relative[:, 2], relative[:, 3])):
-        triangle = np.abs(b[:, 0] * c[:, 1] - b[:, 1] * c[:, 0]) / 2
-        area += triangle
-        first += triangle[:, None] * (b + c) / 3
-        second += triangle * (b * b + b * c + c * c).sum(axis=1) / 6
-    divisor = np.where(area > 0, area, 1.0)
-    centre = first / divisor[:, None]
-    spread = np.sqrt(np.maximum(second / divisor - (centre**2).sum(axis=1), 0.0))
-    radius = np.linalg.norm(relative - centre[:, None], axis=2).max(axis=1, initial=0.0)
-    return area, origin + centre, spread, radius

@@ -14,13 +14,13 @@ from .arrays import Floats, Integers
 from .compiled import kernel
 from .families import Family, Fields, Pieces
 from .fast_math import single
-from .footprint_basis import Compression, Mesh, compress
+from .footprint_basis import Mesh, compress
 from .plume_table import Plumes, table_distances
 from .roses import emission_roses, spline_weights
 from .source_tree import SourceTree, build_tree
 from .tally import Tally
 
-_ROWS_AT_ONCE = 2_000_000  # values of K that are held at a time
+_VALUES_AT_ONCE = 500_000  # of K
 
 
 @dataclass(frozen=True)
@@ -78,52 +78,42 @@ class Footprint:
     def weigh_hours(self, plumes: Plumes, level: int) -> list[HourWeights]:
         """Project a block's footprints on the bases."""
         count = self._mesh.bearings
-        radial_rows = np.flatnonzero(np.isnan(plumes.direction))
-        rows = np.flatnonzero(~np.isnan(plumes.direction))
+        rows, radial_rows = (
+            np.flatnonzero(~np.isnan(plumes.direction)),
+            np.flatnonzero(np.isnan(plumes.direction)),
+        )
         nearest, taps = _taps(plumes.direction[rows] * count / (2 * math.pi), count)
         order = np.argsort(nearest, kind="stable")
         rows, nearest, taps = rows[order], nearest[order], taps[order]
-        result = []
-        for compression_spectra, by_mode, radial in zip(
-            self._spectra,
+        starts = np.searchsorted(nearest, np.arange(count + 1))
+        projected = (
             self._project(plumes, level, rows, True),
             self._project(plumes, level, radial_rows, False),
-            strict=True,
-        ):
-            directed = taps[:, :, None] * by_mode[:, None]
+        )
+        result = []
+        for spectra, by_mode, radial in zip(self._spectra, *projected, strict=True):
+            directed = (taps[:, :, None] * by_mode[:, None]).reshape(len(rows), 3 * by_mode.shape[1])
             by_bearing = np.zeros((count + 2, by_mode.shape[1]))
-            for tap in range(3):
-                np.add.at(by_bearing, nearest + tap, directed[:, tap])
-            summed = self._transform.T @ np.einsum(
-                "wm,wmc->wc", self._inverse.T @ by_bearing, compression_spectra
-            )
+            for bearing, own in enumerate(map(slice, starts, starts[1:])):
+                by_bearing[bearing : bearing + 3] += (plumes.summed[rows[own]] @ directed[own]).reshape(3, -1)
+            summed = self._transform.T @ np.einsum("wm,wmc->wc", self._inverse.T @ by_bearing, spectra)
+            summed = (summed + plumes.summed[radial_rows] @ radial.astype(float)).astype(np.float32)
             result.append(
-                HourWeights(
-                    plumes.hour[rows],
-                    np.searchsorted(nearest, np.arange(count + 1)),
-                    directed.reshape(len(rows), 3 * by_mode.shape[1]),
-                    plumes.hour[radial_rows],
-                    radial,
-                    (summed + radial.sum(axis=0, dtype=float)).astype(np.float32),
-                )
+                HourWeights(plumes.hour[rows], starts, directed, plumes.hour[radial_rows], radial, summed)
             )
         return result
 
     def _project(self, plumes: Plumes, level: int, rows: Integers, directed: bool) -> list[Floats]:
         """For each compression, the rows' weights by mode, or by component if they are radial."""
-        each_row = self._mesh.bearings // 4 * len(self._compressions[0].components)
-        step = max(_ROWS_AT_ONCE // each_row, 1)
-        weights = [
-            np.empty((len(rows), (each.modes if directed else each.components).shape[1]), np.float32)
-            for each in self._compressions
-        ]
+        step = max(_VALUES_AT_ONCE // (self._mesh.bearings // 4 * len(self._compressions[0].components)), 1)
+        bases = [each.modes if directed else each.components for each in self._compressions]
+        weights = [np.empty((len(rows), basis.shape[1]), np.float32) for basis in bases]
         for start in range(0, len(rows), step):
             batch = rows[start : start + step]
             footprints = self._mesh.footprints(plumes, level, batch, self._scales)
             for footprint, each, weight in zip(footprints, self._compressions, weights, strict=True):
-                reduced = (footprint.reshape(-1, footprint.shape[2]) @ each.components).reshape(
-                    len(batch), -1
-                )
+                reduced = footprint.reshape(-1, footprint.shape[2]) @ each.components
+                reduced = reduced.reshape(len(batch), -1)
                 reduced = reduced @ each.modes if directed else reduced[:, : each.components.shape[1]]
                 weight[start : start + step] = reduced * plumes.weight[batch, None]
         return weights
@@ -132,48 +122,31 @@ class Footprint:
         """Add the family's concentrations at receptors of the solver's height."""
         roses = [self._roses(member, tally) for member in self._members]
         for member, rose in zip(self._members, roses, strict=True):
-            summed = (rose[:, :, self._compressions[0].columns] @ weights[0].summed[:, :, None]).sum(
-                axis=0, dtype=float
-            )
-            tally.sums[member.group] += member.scales[:, None] * np.maximum(summed[:, 0], 0)
+            by_bearing = rose[:, :, self._compressions[0].columns] @ weights[0].summed[:, :, None]
+            summed = np.maximum(by_bearing[:, :, 0].sum(axis=0, dtype=float), 0)
+            tally.sums[member.group] += member.scales[:, None] * summed
         scales = np.array([member.scales for member in self._members]) * tally.wanted_hourly
         is_aged = np.arange(len(tally.fields)) == tally.fields.aged
-        transformed: dict[bytes, Floats] = {}
-        for index, compression in enumerate(self._compressions):
-            # The groups' roses are added first, so that the products are paid for once.
-            for mixture, by_field in _distinct_columns(scales * (is_aged == bool(index))):
-                key = mixture.astype(np.float32).tobytes()
-                if key not in transformed:
-                    rose = (
-                        roses[0]
-                        if len(roses) == 1
-                        else sum(single(m) * r for m, r in zip(mixture, roses, strict=True) if m)
+        # The groups' roses are mixed first, so that the products are paid for once.
+        for mixture, by_field in _distinct_columns(scales):
+            rose = roses[0] if len(roses) == 1 else np.tensordot(mixture.astype(np.float32), roses, 1)
+            waves = (self._transform @ rose.reshape(len(rose), -1)).reshape(rose.shape)
+            for index, compression in enumerate(self._compressions):
+                if (own := (by_field * (is_aged == bool(index))).astype(np.float32)).any():
+                    self._add_hours(
+                        waves[:, :, compression.columns], index, weights[index], own, tally.hourly
                     )
-                    transformed[key] = (
-                        self._transform @ np.reshape(rose, (len(self._transform), -1))
-                    ).reshape(roses[0].shape)
-                self._add_hours(
-                    transformed[key], compression, self._spectra[index], weights[index], by_field, tally
-                )
 
     def _add_hours(
-        self,
-        waves: Floats,
-        compression: Compression,
-        spectra: Floats,
-        weights: HourWeights,
-        by_field: Floats,
-        tally: Tally,
+        self, waves: Floats, index: int, weights: HourWeights, by_field: Floats, hourly: Floats
     ) -> None:
-        waves, by_field = waves[:, :, compression.columns], by_field.astype(np.float32)
+        """Add one compression's hours, from the roses' Fourier transforms as [wave, receptor, component]."""
         if len(weights.hour):
-            by_mode = spectra @ waves.transpose(0, 2, 1)
-            by_direction = (self._inverse @ by_mode.reshape(len(by_mode), -1)).reshape(-1, len(tally.x))
-            _add_directed(
-                weights.directed, weights.starts, weights.hour, by_direction, by_field, tally.hourly
-            )
+            by_mode = self._spectra[index] @ waves.transpose(0, 2, 1)
+            by_direction = (self._inverse @ by_mode.reshape(len(by_mode), -1)).reshape(-1, waves.shape[1])
+            _add_directed(weights.directed, weights.starts, weights.hour, by_direction, by_field, hourly)
         all_round = waves[0].T * single(math.sqrt(len(waves)))
-        _add_rows(weights.radial @ all_round, weights.radial_hour, by_field, tally.hourly)
+        _add_rows(weights.radial @ all_round, weights.radial_hour, by_field, hourly)
 
     def _roses(self, member: _Member, tally: Tally) -> Floats:
         end = np.array([len(member.street)])

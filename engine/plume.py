@@ -53,7 +53,7 @@ def lateral_spread(hour: Hour, mean_height: float, distance: float, time: float)
         1.0 + 2.5 * hour.friction_velocity * time / (stability * hour.depth)
     )
     convective = (convective_v * time) ** 2 / (1.0 + 0.909 * hour.convective_velocity * time / hour.depth)
-    return math.sqrt(mechanical + convective + (hour.meander * distance) ** 2)
+    return math.sqrt(hour.lateral_scale**2 * (mechanical + convective) + (hour.meander * distance) ** 2)
 
 
 @kernel

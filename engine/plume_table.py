@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Integers
+from .arrays import Booleans, Floats, Integers
 from .boundary_layer import Hour, Hours, turbulence
 from .compiled import inline, kernel
 from .fast_math import Single, fast_exp, fast_log, single
@@ -51,6 +51,7 @@ class Plumes:
     hour: Integers  # by row, the index of its hour
     direction: Floats  # whence the wind blows; NaN in a radial row
     weight: Floats  # the row's share of its hour, times the hour's emission factor
+    summed: Booleans  # whether the row counts in sums over the hours
     traffic: Floats  # scales the traffic's sigma_v
     delay: Floats  # s, added to the travel time
     tables: Floats  # [receptor height, row, quantity, distance]
@@ -64,9 +65,17 @@ def table_distances(reach: float) -> Floats:
 
 
 def tabulate(
-    release: Release | LayerRelease, hours: Hours, factors: Floats, heights: Floats, reach: float
+    release: Release | LayerRelease,
+    hours: Hours,
+    factors: Floats,
+    heights: Floats,
+    reach: float,
+    lead_in: int = 0,
 ) -> Plumes:
-    """Tabulate usable hours with these emission factors. `heights` is by level, or by level and hour."""
+    """Tabulate usable hours with these emission factors. `heights` is by level, or by level and hour.
+
+    The first `lead_in` hours belong to an earlier block, and are left out of sums.
+    """
     directed = np.flatnonzero((hours.radial_weight < 1) & (factors > 0))
     radial = np.flatnonzero((hours.radial_weight > 0) & (factors > 0))
     hour = np.concatenate([directed, radial])
@@ -87,7 +96,9 @@ def tabulate(
             release, hours[hour], is_radial, np.array(heights, float, order="C"), distances, tables, delay
         )
     direction = np.where(is_radial, np.nan, hours.wind_direction[hour])
-    return Plumes(hour, direction, share * factors[hour], np.sqrt(factors[hour]), delay, tables)
+    return Plumes(
+        hour, direction, share * factors[hour], hour >= lead_in, np.sqrt(factors[hour]), delay, tables
+    )
 
 
 @kernel

@@ -7,9 +7,9 @@ import numpy as np
 
 from .arrays import Floats, Integers
 from .compiled import inline, kernel
-from .families import moments
 from .fast_math import fast_log, single
 from .plume_table import LOG_STEP, NEAREST
+from .quadrilaterals import moments
 
 # A node's columns. It is one sample for receptors farther than the root of OPENS_WITHIN.
 X, Y, OPENS_WITHIN, EMISSION, CLASS_V, CLASS_WIDTH = range(6)

@@ -22,9 +22,13 @@ class Tally:
     in_street: tuple[Integers, Integers] = (np.empty(0, int), np.empty(0, int))
 
     @classmethod
-    def empty(cls, x: Floats, y: Floats, fields: Fields, hours: int, groups: int) -> "Tally":
+    def empty(
+        cls, x: Floats, y: Floats, fields: Fields, hours: int, groups: int, wanted: Booleans | bool = True
+    ) -> "Tally":
         hourly = np.zeros((len(fields), hours, len(x)), np.float32)
-        return cls(x, y, fields, hourly, np.zeros((groups, len(fields), len(x))), np.ones(len(fields), bool))
+        return cls(
+            x, y, fields, hourly, np.zeros((groups, len(fields), len(x))), np.full(len(fields), wanted)
+        )
 
     def streets_at(self, receptor: int) -> Integers:
         receptors, streets = self.in_street

@@ -1,0 +1,106 @@
+"""One writer at a time for a folder, on disk or S3. A writer that has died does not hold it."""
+
+import json
+import os
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from typing import Any
+
+import psutil
+
+from .folder import Folder
+from .problems import InputError, RunError
+
+HEARTBEAT = 3.0  # s between a holder's signs of life
+_MISSED_BEATS = 8  # after which a holder on another machine is taken for dead
+_LONG_DEAD = 3600.0  # s: more than two machines' clocks should differ by
+
+_held: set[str] = set()  # the tokens of this process's locks
+
+
+@contextmanager
+def locked(folder: Folder, under: str) -> Iterator[None]:
+    """Hold the folder. The lock is a numbered file in `under`, and the highest number is the holder's."""
+    owner = {"host": socket.gethostname(), "pid": os.getpid(), "token": uuid.uuid4().hex}
+    owner |= {"started": psutil.Process().create_time(), "machine": _machine()}
+    _held.add(owner["token"])
+    try:
+        name = _acquire(folder, under, owner)
+        done = threading.Event()
+        heart = threading.Thread(target=_beat, args=(folder, name, owner, done), daemon=True)
+        heart.start()
+        try:
+            yield
+        finally:
+            done.set()
+            heart.join()
+            with suppress(RunError):  # a lock that is left behind is known to be dead
+                folder.remove(name)
+    finally:
+        _held.discard(owner["token"])
+
+
+def _acquire(folder: Folder, under: str, owner: dict[str, Any]) -> str:
+    prefix = f"{under}/lock-"
+    locks = {
+        name: changed for name, changed in folder.files(under).items() if name.removeprefix(prefix).isdigit()
+    }
+    numbers = [int(name.removeprefix(prefix)) for name in locks]
+    if numbers:
+        _refuse_if_alive(folder, last := f"{prefix}{max(numbers)}", locks[last])
+    # Of two that find the same dead holder, only one can create the next number.
+    name = f"{prefix}{max(numbers, default=0) + 1}"
+    if not folder.create(name, json.dumps(owner).encode()):
+        raise InputError(f"{folder.location}: in use by another run, which has just started.")
+    for dead in locks:
+        folder.remove(dead)
+    return name
+
+
+def _refuse_if_alive(folder: Folder, name: str, changed: datetime) -> None:
+    content = folder.read(name)
+    try:
+        holder = json.loads(content or b"")
+    except ValueError:
+        return
+    if (holder["host"], holder["machine"]) == (socket.gethostname(), _machine()):
+        alive = holder["token"] in _held if holder["pid"] == os.getpid() else _is_running(holder)
+    elif (datetime.now(UTC) - changed).total_seconds() > _LONG_DEAD:
+        alive = False
+    else:
+        alive = any(_has_beaten(folder, name, content) for _ in range(_MISSED_BEATS))
+    if alive:
+        raise InputError(
+            f"{folder.location}: in use by another run (process {holder['pid']} on {holder['host']}). "
+            "Wait for it to end, or stop it."
+        )
+
+
+def _has_beaten(folder: Folder, name: str, content: bytes | None) -> bool:
+    time.sleep(HEARTBEAT)
+    return folder.read(name) not in (content, None)
+
+
+def _is_running(holder: dict[str, Any]) -> bool:
+    try:
+        process = psutil.Process(holder["pid"])
+        # Process numbers are reused, so the start must agree too.
+        return abs(process.create_time() - holder["started"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def _machine() -> str:
+    """Tells apart containers that share a host name but not their process numbers."""
+    return os.readlink("/proc/self/ns/pid") if os.path.islink("/proc/self/ns/pid") else ""
+
+
+def _beat(folder: Folder, name: str, owner: dict[str, Any], done: threading.Event) -> None:
+    while not done.wait(HEARTBEAT):
+        with suppress(RunError):  # the run itself meets the outage, and reports it
+            folder.write(name, json.dumps(owner | {"beat": time.time()}).encode())

@@ -1,0 +1,224 @@
+"""From sources to the air at a receptor: the background, the grid source, the explicit sources, then canyons.
+
+Each is mixed into the one before and reacts for its own time, so that the old NOx of the grid source does not
+lengthen the time of a kerbside plume.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from .arrays import Booleans, Floats
+from .boundary_layer import Hours
+from .calendar import Block
+from .canyon import canyon_dispersion
+from .chemistry import OZONE_AS_NO2, background_air, correlated_no2, react, reaction_rates, ventilated_no2
+from .dispersion import FamilyHours, FamilySolver, Setting
+from .families import Fields
+from .grid_dispersion import GridSolver
+from .streets import InCanyon, Streets, locate
+from .tally import Tally
+
+# Multiples of the road NOx at which the mean NO2 is kept, so that a verification need not disperse again.
+ROAD_FACTORS = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 12, 16])
+
+
+@dataclass(frozen=True)
+class Air:
+    """What the explicit sources add to, at one level. The species are the pollutants, then NO2 and the oxidant."""
+
+    species: Floats  # [species, node, row], with one node if there is no grid source
+    sums: Floats  # [group, field, node], over the block's own rows; the last group is the background
+
+
+@dataclass(frozen=True)
+class BlockAir:
+    """All that a block needs beside its explicit sources."""
+
+    block: Block
+    hours: Hours
+    factors: dict[str | None, Floats]
+    reaction_rates: Floats
+    air: list[Air]  # by level
+
+
+@dataclass(frozen=True)
+class Concentrations:
+    """ug/m3 at a batch of receptors through a block."""
+
+    hourly: dict[str, Floats]  # [row, receptor] by pollutant
+    by_group: Floats  # [group, emitted pollutant, receptor], summed over the block's own rows
+    by_road_factor: Floats | None  # [road factor, receptor]: NO2, summed likewise
+
+
+@dataclass(frozen=True)
+class Model:
+    """Everything about a run but its receptors and explicit sources. Hourly arrays span the whole period."""
+
+    setting: Setting
+    hours: Hours
+    factors: dict[str | None, Floats]  # by profile; None is constant
+    background: dict[str, Floats]
+    no2: Literal["reactions", "derwent-middleton", "none"]
+    pollutants: Sequence[str]  # in the results: the emitted ones, then what the chemistry makes
+    profiles: Sequence[str | None]  # by group
+    grid: GridSolver | None = None
+    streets: Streets | None = None
+    street_rates: Sequence[Floats] = ()  # by group: [feature, field] in ug/s
+
+    def hourly_pollutants(self, inert_hourly: bool) -> Sequence[str]:
+        """Those that are found by the hour. The chemistry needs NOx's hours; the others' means do not."""
+        made = self.pollutants[len(self.setting.fields.pollutants) :]
+        return self.pollutants if inert_hourly else ["NOx", *made] if made else []
+
+    def prepare(self, block: Block) -> BlockAir:
+        fields, hours = self.setting.fields, self.hours[block.computed]
+        factors = {profile: values[block.computed] for profile, values in self.factors.items()}
+        rates = reaction_rates(hours.temperature, hours.solar_radiation)
+        background = np.zeros((len(fields), len(hours)), np.float32)
+        for index, pollutant in enumerate(fields.pollutants):
+            if pollutant in self.background:
+                background[index] = self.background[pollutant][block.computed]
+        if fields.reacting:
+            gases = (self.background[gas][block.computed] for gas in ("NOx", "NO2", "O3"))
+            background[-2:] = background_air(*gases, rates)
+        air = [
+            self._air(block, hours, factors, background, rates, level)
+            for level in range(len(self.setting.heights))
+        ]
+        return BlockAir(block, hours, factors, rates, air)
+
+    def _air(
+        self,
+        block: Block,
+        hours: Hours,
+        factors: dict[str | None, Floats],
+        background: Floats,
+        rates: Floats,
+        level: int,
+    ) -> Air:
+        fields = self.setting.fields
+        if self.grid is None:
+            species, sums = background[:, None], np.zeros((len(self.profiles), len(fields), 1))
+        else:
+            species, sums = self.grid.at_nodes(hours, factors, level, block.lead_in)
+            for start in range(0, species.shape[1], 256):
+                plumes = np.ascontiguousarray(species[:, start : start + 256].transpose(0, 2, 1))
+                _mix(plumes, background[:, :, None], rates, fields, np.ones(len(fields), bool))
+                species[:, start : start + 256] = plumes.transpose(0, 2, 1)
+        own = np.broadcast_to(
+            background[:, block.lead_in :].sum(axis=1, dtype=float)[:, None], sums.shape[1:]
+        )
+        return Air(species, np.concatenate([sums, own[None]]))
+
+    def concentrations(
+        self,
+        prepared: BlockAir,
+        families: Sequence[tuple[FamilySolver, FamilyHours]],
+        x: Floats,
+        y: Floats,
+        level: int,
+        inert_hourly: bool = True,
+        by_road_factor: bool = False,
+    ) -> Concentrations:
+        """At receptors of one level. Without `inert_hourly`, only what the chemistry needs is found by the hour."""
+        fields, lead_in = self.setting.fields, prepared.block.lead_in
+        wanted = np.isin(fields.names, self.hourly_pollutants(inert_hourly))
+        in_canyon = locate(self.streets, x, y, self.setting.heights[level]) if self.streets else None
+        size = (fields, len(prepared.hours), len(self.profiles), wanted)
+        others = Tally.empty(x, y, *size)
+        roads = Tally.empty(x, y, *size) if by_road_factor else others
+        if in_canyon is not None:
+            roads.in_street = (in_canyon.receptor, in_canyon.street)
+        for solver, hours in families:
+            solver.add(hours, level, roads if solver.is_road else others)
+        canyons = self._canyons(prepared, in_canyon, roads) if in_canyon is not None else []
+
+        air, by_group = self._air_at(prepared.air[level], level, x, y, wanted)
+        by_group[:-1] += others.sums + roads.sums if by_road_factor else others.sums
+        response = None
+        if by_road_factor:
+            response = np.empty((len(ROAD_FACTORS), len(x)))
+            for index, factor in enumerate(ROAD_FACTORS.astype(np.float32)):
+                scaled = [(receptor, factor * added, time) for receptor, added, time in canyons]
+                no2 = self._totals(others.hourly + factor * roads.hourly, air, scaled, prepared, wanted)[
+                    "NO2"
+                ]
+                response[index] = no2[lead_in:].sum(axis=0, dtype=float)
+            others.hourly += roads.hourly
+        hourly = self._totals(others.hourly, air, canyons, prepared, wanted)
+        return Concentrations(hourly, by_group[:, : len(fields.pollutants)], response)
+
+    def _air_at(self, air: Air, level: int, x: Floats, y: Floats, wanted: Booleans) -> tuple[Floats, Floats]:
+        """The air as [species, row, receptor or 1], and its sums as [group, field, receptor]."""
+        if self.grid is None:
+            return air.species.transpose(0, 2, 1), np.repeat(air.sums, len(x), axis=2)
+        nodes, weights = self.grid.meshes[level].weights(x, y)
+        species = np.empty((len(wanted), air.species.shape[2], len(x)), np.float32)
+        for index in np.flatnonzero(wanted):
+            np.matmul(air.species[index, nodes].T, weights, out=species[index])
+        return species, air.sums[:, :, nodes] @ weights
+
+    def _canyons(
+        self, prepared: BlockAir, in_canyon: InCanyon, tally: Tally
+    ) -> list[tuple[int, Floats, Floats]]:
+        """For each receptor in a canyon: its index, what the streets add as [field, row], and the residence time."""
+        result = []
+        for receptor in np.unique(in_canyon.receptor):
+            added, times = [], []
+            for pair in np.flatnonzero(in_canyon.receptor == receptor):
+                group = in_canyon.group[pair]
+                factors = prepared.factors[self.profiles[group]]
+                per_emission, time = canyon_dispersion(prepared.hours, factors, in_canyon, pair)
+                per_metre = self.street_rates[group][in_canyon.feature[pair]] / in_canyon.length[pair]
+                added.append(np.outer(per_metre, per_emission * factors))
+                times.append(time)
+                tally.sums[group, :, receptor] += added[-1][:, prepared.block.lead_in :].sum(axis=1)
+            weights = np.array(added)[:, -1] + 1e-30  # NOx, wherever the time matters
+            result.append((receptor, np.sum(added, axis=0), np.average(times, axis=0, weights=weights)))
+        return result
+
+    def _totals(
+        self,
+        plumes: Floats,
+        air: Floats,
+        canyons: list[tuple[int, Floats, Floats]],
+        prepared: BlockAir,
+        wanted: Booleans,
+    ) -> dict[str, Floats]:
+        """The wanted pollutants by the hour. `plumes` is used up."""
+        if not wanted.any():
+            return {}
+        fields = self.setting.fields
+        _mix(plumes, air, prepared.reaction_rates, fields, wanted)
+        for receptor, added, time in canyons:
+            street = plumes[:, :, receptor]
+            street[: len(fields.pollutants)] += added[: len(fields.pollutants)]
+            if fields.reacting:
+                street[-2:] += added[-2]  # primary NO2 adds to the oxidant too
+                nox, no2, oxidant = street[fields.chemical].astype(float)
+                reacted = ventilated_no2(nox, oxidant, no2, *prepared.reaction_rates, time)
+                street[-2] = np.clip(reacted, no2 - added[-2] - added[-1], no2 - added[-2] + added[-1])
+        hourly = {name: plumes[index] for index, name in enumerate(fields.pollutants) if wanted[index]}
+        if self.no2 == "derwent-middleton":
+            hourly["NO2"] = correlated_no2(hourly["NOx"])
+        elif self.no2 == "reactions":
+            hourly["NO2"] = plumes[-2]
+            if "O3" in self.pollutants[len(fields.pollutants) :]:
+                hourly["O3"] = np.maximum(plumes[-1] - plumes[-2], 0) / np.float32(OZONE_AS_NO2)
+        return hourly
+
+
+def _mix(plumes: Floats, air: Floats, rates: Floats, fields: Fields, wanted: Booleans) -> None:
+    """Turn plumes[field, row, receptor] into the species of the air that they are mixed with, in place."""
+    chemical = fields.chemical if fields.reacting else []
+    for index in set(np.flatnonzero(wanted).tolist()) - set(chemical):
+        plumes[index] += air[index]
+    if chemical:
+        react(
+            *(plumes[index] for index in chemical),
+            *(np.ascontiguousarray(air[index]) for index in chemical),
+            rates,
+        )

@@ -1,0 +1,153 @@
+"""The fourth stage: puts (block x tile) tasks on the cluster.
+
+The job is sent once, each block's weather is prepared once, and a task carries only its tile. Only a few tasks
+for each worker are submitted at a time, so the graph does not grow with the map.
+"""
+
+import pickle
+import queue
+import uuid
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from typing import Any
+
+import dask.config
+from distributed import Client, Future, KilledWorker, get_worker
+
+from ..catalog.problems import RunError
+from ..catalog.store import ResultStore
+from ..catalog.version import product_version
+from . import work
+from .cluster import wrong_version
+from .job import Tile
+from .plan import Plan
+
+Progress = Callable[[int, int, int], None]  # is told the tasks done, all the tasks, and the workers
+
+_TASKS_PER_THREAD = 3
+
+
+def compute(plan: Plan, store: ResultStore, client: Client, progress: Progress) -> int:
+    """Run the tasks that the store has no record of, and return their number."""
+    graph = _Graph(plan, store, client)
+    finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    running: dict[Future, tuple[Tile, bool]] = {}  # with whether the tile is then still to be merged
+
+    def watch(future: Future, tile: Tile, is_part: bool) -> None:
+        running[future] = (tile, is_part)
+        future.add_done_callback(finished.put)
+
+    total = plan.tiles * len(plan.blocks)
+    done = resumed = total - sum(graph.blocks_left.values())
+    waiting = graph.submissions()
+    try:
+        while True:
+            threads = [
+                worker["nthreads"]
+                for worker in client.scheduler_info(n_workers=-1).get("workers", {}).values()
+            ]
+            progress(done, total, len(threads))
+            while len(running) < _TASKS_PER_THREAD * max(sum(threads), 1) and (task := next(waiting, None)):
+                watch(*task)
+            if not running:
+                return total - resumed
+            for future in _ready(finished):
+                tile, is_part = running.pop(future)
+                if unsaved := future.result():
+                    unsaved()  # pyright: ignore[reportCallIssue]
+                done += is_part or len(plan.blocks) == 1
+                graph.blocks_left[tile.name] -= is_part
+                if is_part and not graph.blocks_left[tile.name]:
+                    watch(graph.merge(tile), tile, False)
+    except KilledWorker:
+        raise RunError(
+            "Workers died several times on one task, perhaps for want of memory. Run the command again."
+        ) from None
+    except (CancelledError, OSError) as error:
+        raise RunError(f"The Dask cluster was lost ({error}). Run the command again to resume.") from None
+    finally:
+        for future in running:
+            future.release()
+
+
+def _ready(finished: "queue.SimpleQueue[Future]") -> Iterator[Future]:
+    """The futures that have ended, after a wait short enough for Ctrl-C to be seen on Windows."""
+    try:
+        yield finished.get(timeout=0.5)
+        while True:
+            yield finished.get_nowait()
+    except queue.Empty:
+        return
+
+
+class _Graph:
+    def __init__(self, plan: Plan, store: ResultStore, client: Client) -> None:
+        self._plan, self._store, self._client = plan, store, client
+        self._run = uuid.uuid4().hex[:8]
+        self._recorded = store.recorded()
+        self.blocks_left = Counter(
+            {
+                tile.name: sum(name not in self._recorded for name in self._parts(tile))
+                for tile in self._tiles()
+            }
+        )
+        # Not scattered: what the scheduler holds as a task outlives any worker.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "100GB"}):
+            self._job = self._submit("job", 0, pickle.loads, pickle.dumps(plan.job, protocol=5))
+
+    def _tiles(self) -> Iterator[Tile]:
+        return (tile for tiling in self._plan.tilings for tile in tiling if tile.name not in self._recorded)
+
+    def _parts(self, tile: Tile) -> list[str]:
+        return [f"{tile.name}-{block}" for block in range(len(self._plan.blocks))]
+
+    def _submit(self, kind: str, number: object, function: Callable[..., Any], *arguments: Any) -> Future:
+        key = (f"{kind}-{self._run}", str(number))
+        return self._client.submit(_checked, product_version(), function, *arguments, key=key)
+
+    def merge(self, tile: Tile) -> Future:
+        return self._submit(
+            "merge", tile.name, work.merge_tile, self._job, tile, self._store, self._parts(tile)
+        )
+
+    def submissions(self) -> Iterator[tuple[Future, Tile, bool]]:
+        """Submits a task each time that it is asked. It goes block by block, so workers hold few blocks' weather."""
+        for tile in [tile for tile in self._tiles() if not self.blocks_left[tile.name]]:
+            yield self.merge(tile), tile, False
+        job, is_part, solvers = self._job, len(self._plan.blocks) > 1, None
+        for index, block in enumerate(self._plan.blocks):
+            prepared = None
+            for tile in self._tiles():
+                if (part := f"{tile.name}-{index}") in self._recorded:
+                    continue
+                if solvers is None:
+                    solvers = [
+                        self._submit("solver", n, work.build_solver, job, n)
+                        for n in range(len(self._plan.job.families))
+                    ]
+                if prepared is None:
+                    air = self._submit("air", index, work.prepare_air, job, block)
+                    families = [
+                        self._submit("plumes", (index, n), work.prepare_family, job, each, block)
+                        for n, each in enumerate(solvers)
+                    ]
+                    prepared = self._submit(f"block{index}", 0, work.PreparedBlock, job, air, families)
+                task = self._submit(
+                    f"tile{index}",
+                    tile.name,
+                    work.compute_tile,
+                    prepared,
+                    tile,
+                    self._store,
+                    part if is_part else None,
+                )
+                yield task, tile, is_part
+
+
+def _checked(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Run a function on a worker, which may have joined after the versions were compared."""
+    if product_version() != version:
+        worker = get_worker()
+        raise wrong_version(worker.name, worker.address, product_version(), version)
+    return function(*arguments)

@@ -1,0 +1,46 @@
+"""What the client sends to the workers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine.arrays import Floats
+from ..engine.families import Family
+from ..engine.model import Model
+from ..engine.summaries import Summariser
+
+
+@dataclass(frozen=True)
+class Job:
+    """What every worker is sent, once."""
+
+    model: Model
+    families: list[Family]
+    solvers: list[list[str]]  # by family and level
+    summariser: Summariser
+    means_only: bool
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Receptors that own whole chunks of the store."""
+
+    name: str
+    receptor_set: str
+    region: tuple[slice, ...]
+    hourly: bool
+    by_road_factor: bool
+    x: Floats  # the axes, on a grid
+    y: Floats
+    z: Floats
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(part.stop - part.start for part in self.region)
+
+    def positions(self) -> tuple[Floats, Floats, Floats]:
+        """x, y and z of each receptor, row by row."""
+        if len(self.region) == 1:
+            return self.x, self.y, self.z
+        x, y = np.meshgrid(self.x, self.y)
+        return x.ravel(), y.ravel(), np.full(x.size, self.z[0])

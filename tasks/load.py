@@ -1,0 +1,191 @@
+"""The first stage: reads every input of a scenario."""
+
+import hashlib
+import json
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from ..catalog.background import read_background
+from ..catalog.downloads import content_hash, local_file
+from ..catalog.locations import redacted
+from ..catalog.problems import InputError, Notes, Problems
+from ..catalog.profiles import read_profiles
+from ..catalog.receptors import ReceptorSet, read_receptors
+from ..catalog.scenario import Scenario
+from ..catalog.scenario import Site as SiteKeys
+from ..catalog.scenario_file import scenario_keys, with_locations
+from ..catalog.sources import Inventory, read_sources
+from ..catalog.standards import Limit, read_limits
+from ..catalog.version import product_version
+from ..catalog.weather import Weather, read_weather
+from ..engine.arrays import Floats
+from ..engine.boundary_layer import Hours
+from ..engine.preprocessor import HourCounts, Site, needs_position, preprocess
+from ..engine.statistic import Statistic
+
+No2 = Literal["reactions", "derwent-middleton", "none"]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    scenario: Scenario  # without credentials
+    files: list[dict[str, str]]  # role, location and sha256 of each
+    fingerprint: str
+    notes: Notes
+    inventory: Inventory
+    receptors: list[ReceptorSet]
+    weather: Weather
+    hours: Hours
+    counts: HourCounts
+    profiles: dict[str, Floats]
+    background: dict[str, Floats]
+    emitted: tuple[str, ...]
+    no2: No2
+    pollutants: list[str]  # in the results
+    limits: list[Limit]
+
+
+def load_inputs(scenario: Scenario) -> Inputs:
+    """Read and check everything. The InputError lists all the problems that can be found."""
+    problems, files = Problems(), {}
+    with tempfile.TemporaryDirectory(prefix="cityplume-") as scratch:
+
+        def bring(role: str, location: str) -> str:
+            path = redacted(location)
+            with problems.collecting():
+                path = local_file(location, Path(scratch), scenario.refresh.timeout)
+                files[role] = {"role": role, "location": redacted(location), "sha256": content_hash(path)}
+            return path
+
+        local = with_locations(scenario, bring)
+        problems.raise_any()
+        public = with_locations(scenario, lambda _, location: redacted(location))
+        return _read(local, public, files)
+
+
+def _read(scenario: Scenario, public: Scenario, files: dict[str, dict[str, str]]) -> Inputs:
+    problems, notes = Problems(), Notes()
+    site = scenario.site or SiteKeys()
+    inventory = weather = None
+    receptors, profiles, background, limits = [], {}, {}, []
+    with problems.collecting():
+        inventory = read_sources(scenario, notes)
+        receptors = read_receptors(scenario, inventory, notes)
+    emitted = (
+        tuple(dict.fromkeys(name for group in inventory.groups for name in group.rates)) if inventory else ()
+    )
+    with problems.collecting():
+        longitude = inventory.longitude if inventory else site.longitude
+        weather = read_weather(
+            scenario.met,
+            notes,
+            timezone=scenario.timezone,
+            longitude=longitude,
+            site_roughness=site.roughness,
+        )
+        with problems.collecting():
+            profiles = read_profiles(scenario, weather.observations.time, notes)
+        reacts = "NOx" in emitted and scenario.chemistry.scheme == "reactions"
+        background = read_background(
+            scenario.background, weather.observations.time, notes, [*emitted, *["NO2", "O3"] * reacts]
+        )
+    no2 = _no2_scheme(scenario, emitted, background, notes)
+    pollutants = [
+        *emitted,
+        *["NO2"] * (no2 != "none"),
+        *["O3"] * (no2 == "reactions" and scenario.chemistry.store_ozone),
+    ]
+    with problems.collecting():
+        limits = read_limits(scenario.statistics, pollutants)
+    if not problems.found:
+        _check_pollutants(scenario, emitted, pollutants, problems)
+    problems.raise_any()
+    assert inventory is not None and weather is not None
+
+    hours, counts = _boundary_layers(scenario, inventory, weather, no2, notes)
+    for name in (name for name in emitted if name not in background):
+        notes.default(f"background.{name} = 0 ug/m3")
+    if "timezone" not in scenario.model_fields_set:
+        notes.default("timezone = UTC, for time profiles and daily statistics")
+    fingerprint = _fingerprint(scenario, files)
+    return Inputs(
+        public, list(files.values()), fingerprint, notes, inventory, receptors, weather, hours, counts,
+        profiles, background, emitted, no2, pollutants, limits,
+    )  # fmt: skip
+
+
+def _no2_scheme(
+    scenario: Scenario, emitted: tuple[str, ...], background: dict[str, Floats], notes: Notes
+) -> No2:
+    if "NOx" not in emitted:
+        return "none"
+    if scenario.chemistry.scheme == "reactions" and not {"NO2", "O3"} <= set(background):
+        notes.warn(
+            "There is no NO2 in the results, as the background lacks NO2 or O3. Give both, or set "
+            '[chemistry] scheme = "derwent-middleton", which needs only NOx.'
+        )
+        return "none"
+    return scenario.chemistry.scheme
+
+
+def _check_pollutants(
+    scenario: Scenario, emitted: tuple[str, ...], pollutants: list[str], problems: Problems
+) -> None:
+    if len(set(pollutants)) < len(pollutants):
+        problems.add(
+            "chemistry.store_ozone: a source emits O3, so the chemistry's cannot be stored under that name."
+        )
+    for name in set(scenario.model.deposition_velocity) - set(emitted):
+        problems.add(f"model.deposition_velocity: no source emits {name}. They emit {', '.join(emitted)}.")
+    for name in scenario.statistics.extra:
+        statistic = Statistic.parse(name)
+        if statistic and statistic.pollutant not in pollutants:
+            problems.add(
+                f"statistics.extra: {name!r} is not of a pollutant in the results: {', '.join(pollutants)}."
+            )
+    if scenario.statistics.means_only and (scenario.statistics.extra or scenario.statistics.percentiles):
+        problems.add("statistics.means_only: cannot go with `extra` or `percentiles`.")
+
+
+def _boundary_layers(
+    scenario: Scenario, inventory: Inventory, weather: Weather, no2: No2, notes: Notes
+) -> tuple[Hours, HourCounts]:
+    keys = scenario.site or SiteKeys()
+    located = inventory if inventory.latitude is not None and inventory.longitude is not None else weather
+    site = Site(
+        located.latitude,
+        located.longitude,
+        keys.roughness,
+        keys.min_obukhov_length,
+        keys.albedo,
+        keys.surface_moisture,
+        scenario.model.averaging_time * 60,
+        scenario.model.low_wind,
+    )
+    no_position = InputError(
+        'site: give `latitude` and `longitude`. With crs = "local" nothing else says where the sun is.'
+    )
+    if (site.latitude is None or site.longitude is None) and needs_position(weather.observations):
+        raise no_position
+    hours, counts = preprocess(weather.observations, site)
+    if not counts.used:
+        raise InputError(f"{Path(scenario.met.path).name}: none of its {counts.total:,} hours is usable.")
+    if no2 == "reactions" and np.isnan(hours.solar_radiation[np.isfinite(hours.friction_velocity)]).any():
+        raise no_position
+    if keys.roughness is None:
+        notes.default("site.roughness = that of the met site")
+    if "min_obukhov_length" not in keys.model_fields_set:
+        notes.default("site.min_obukhov_length = none")
+    return hours, counts
+
+
+def _fingerprint(scenario: Scenario, files: dict[str, dict[str, str]]) -> str:
+    """A hash of all that decides the results. Where the files lie does not."""
+    keys: dict[str, Any] = scenario_keys(with_locations(scenario, lambda role, _: files[role]["sha256"]))
+    for name in ("catalog", "refresh"):
+        keys.pop(name, None)
+    return hashlib.sha256(json.dumps([product_version(), keys], sort_keys=True).encode()).hexdigest()

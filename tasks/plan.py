@@ -1,0 +1,209 @@
+"""The third stage: builds the model, and cuts the run into blocks of hours and tiles of receptors.
+
+The cut depends only on the scenario and its inputs, so a run can resume on any number of workers.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..catalog.local_time import local_times
+from ..catalog.receptors import ReceptorSet
+from ..catalog.scenario import clock
+from ..engine.aggregation import GridEmissions
+from ..engine.arrays import Floats
+from ..engine.calendar import Block, Calendar
+from ..engine.dispersion import Setting, bytes_per_hour, choose_solver, costs, greatest_distance
+from ..engine.families import Fields, LayerScheme, make_families
+from ..engine.grid_dispersion import GridSolver
+from ..engine.grid_mesh import GridMesh
+from ..engine.model import Model
+from ..engine.sources import SourceGroup
+from ..engine.statistic import Statistic
+from ..engine.streets import build_streets
+from ..engine.summaries import Summariser
+from .job import Job, Tile
+from .load import Inputs
+
+_BLOCK_BYTES = 500e6  # of prepared weather, which every worker holds
+_LONGEST_BLOCK = 8784  # hours. A tile's geometry is worked out once a block, so long blocks are the cheapest
+_TIME_CHUNK = 744  # hours, at most
+_TASK_SECONDS = 2.0
+_MOST_TILES = 20_000
+_MOST_WITH_ROAD_FACTORS = 10_000
+
+
+@dataclass(frozen=True)
+class Tiling:
+    receptors: ReceptorSet
+    index: int
+    shape: tuple[int, ...]  # of a tile
+    by_road_factor: bool
+
+    def __len__(self) -> int:
+        return math.prod(
+            -(-size // side) for size, side in zip(self.receptors.shape, self.shape, strict=True)
+        )
+
+    def __iter__(self) -> Iterator[Tile]:
+        whole = self.receptors
+        parts = (
+            [slice(start, min(start + side, size)) for start in range(0, size, side)]
+            for size, side in zip(whole.shape, self.shape, strict=True)
+        )
+        for number, region in enumerate(itertools.product(*parts)):
+            place = (
+                whole.x[region[-1]],
+                whole.y[region[0]],
+                whole.z if whole.kind == "grid" else whole.z[region[0]],
+            )
+            yield Tile(
+                f"{self.index}-{number}", whole.name, region, whole.hourly, self.by_road_factor, *place
+            )
+
+
+@dataclass(frozen=True)
+class Plan:
+    job: Job
+    calendar: Calendar
+    blocks: list[Block]
+    time_chunk: int
+    tilings: list[Tiling]
+    core_seconds: float  # a rough estimate
+
+    @property
+    def tiles(self) -> int:
+        return sum(map(len, self.tilings))
+
+
+def plan_run(inputs: Inputs, grid_source: GridEmissions | None) -> Plan:
+    scenario, usable = inputs.scenario, np.isfinite(inputs.hours.friction_velocity)
+    keys = scenario.model
+    groups = [_adjusted(group, keys.road_nox_factor) for group in inputs.inventory.groups]
+    fields = Fields(inputs.emitted, reacting=inputs.no2 == "reactions")
+    x, y, z = (np.concatenate([getattr(each, axis) for each in inputs.receptors]) for axis in "xyz")
+    heights, levels = np.unique(z, return_inverse=True)
+    shares = np.concatenate([np.full(len(each.z), each.count / len(each.z)) for each in inputs.receptors])
+    counts = np.bincount(levels, shares).astype(int).tolist()
+    setting = Setting(
+        fields, inputs.hours[usable], heights, greatest_distance(groups, x, y), keys.max_elements
+    )
+
+    scheme = LayerScheme(keys.layer_depth, keys.deposition_velocity) if keys.layer_depth else None
+    streets = None if scheme else build_streets(groups)
+    families = make_families(groups, fields, streets.street_of if streets else None, scheme)
+    solvers = [
+        [choose_solver(keys.solver, family, count, inputs.counts.used) for count in counts]
+        for family in families
+    ]
+    grid = None
+    if grid_source is not None:
+        meshes = [
+            GridMesh(grid_source, scenario.grid_source.reach, _at_height(inputs.receptors, height))
+            for height in heights
+        ]
+        grid = GridSolver(grid_source, groups, scenario.grid_source.depth, meshes, setting, scheme)
+    model = Model(
+        setting,
+        inputs.hours,
+        {None: np.ones(len(usable)), **inputs.profiles},
+        inputs.background,
+        inputs.no2,
+        inputs.pollutants,
+        [group.profile for group in groups],
+        grid,
+        streets,
+        [fields.of_features(group) for group in groups] if streets else (),
+    )
+    calendar = Calendar(local_times(inputs.weather.observations.time, clock(scenario.timezone)), usable)
+    job = Job(
+        model,
+        families,
+        solvers,
+        Summariser(_statistics(inputs), calendar, inputs.emitted),
+        scenario.statistics.means_only,
+    )
+
+    hour_bytes = sum(bytes_per_hour(by_level, setting.reach) for by_level in solvers)
+    hour_bytes += 4 * len(fields) * (sum(map(len, grid.meshes)) if grid else len(heights))
+    block_hours, time_chunk = _block_length(len(usable), keys.block_hours, hour_bytes)
+    seconds = sum(
+        costs(family, count, inputs.counts.used)[solver]
+        for family, by_level in zip(families, solvers, strict=True)
+        for solver, count in zip(by_level, counts, strict=True)
+    )
+    each = (seconds / sum(counts) / len(usable) + 3e-9) * block_hours
+    tilings = [
+        Tiling(
+            receptors,
+            index,
+            _tile_shape(receptors, keys.tile_size, each),
+            receptors.kind == "points"
+            and receptors.count <= _MOST_WITH_ROAD_FACTORS
+            and inputs.no2 != "none",
+        )
+        for index, receptors in enumerate(inputs.receptors)
+    ]
+    return Plan(
+        job,
+        calendar,
+        calendar.blocks(block_hours),
+        time_chunk,
+        tilings,
+        each * sum(counts) * len(usable) / block_hours,
+    )
+
+
+def _adjusted(group: SourceGroup, road_nox_factor: float) -> SourceGroup:
+    if group.kind == "road" and group.is_explicit and "NOx" in group.rates:
+        return replace(group, rates=group.rates | {"NOx": group.rates["NOx"] * road_nox_factor})
+    return group
+
+
+def _at_height(sets: list[ReceptorSet], height: float) -> list[tuple[Floats, Floats, bool]]:
+    return [
+        (each.x, each.y, True)
+        if each.kind == "grid"
+        else (each.x[each.z == height], each.y[each.z == height], False)
+        for each in sets
+        if height in each.z
+    ]
+
+
+def _statistics(inputs: Inputs) -> list[Statistic]:
+    keys = inputs.scenario.statistics
+    wanted = [Statistic(pollutant) for pollutant in inputs.pollutants]
+    if not keys.means_only:
+        wanted += [Statistic(pollutant, "hourly", "rank", 1) for pollutant in inputs.pollutants]
+        wanted += [statistic for limit in inputs.limits for statistic in limit.statistics]
+        wanted += [
+            Statistic(pollutant, "hourly", "percentile", each)
+            for pollutant in inputs.pollutants
+            for each in keys.percentiles
+        ]
+        wanted += filter(None, map(Statistic.parse, keys.extra))
+    return list({statistic.name: statistic for statistic in wanted}.values())
+
+
+def _block_length(hours: int, asked: int | None, hour_bytes: int) -> tuple[int, int]:
+    """The hours in a block, and in a chunk of the cubes. A block is whole chunks, and the blocks are near equal."""
+    length = asked or -(-hours // -(-hours // int(min(max(_BLOCK_BYTES / hour_bytes, 24), _LONGEST_BLOCK))))
+    chunks = -(-length // _TIME_CHUNK)
+    chunk = -(-length // chunks)
+    return chunk * chunks, min(chunk, hours)
+
+
+def _tile_shape(receptors: ReceptorSet, side: int | None, seconds_each: float) -> tuple[int, ...]:
+    """Tiles that take a few seconds. An hourly tile is smaller, as its task holds the cubes."""
+    if side is None:
+        count = max(_TASK_SECONDS / seconds_each, receptors.count / _MOST_TILES, 1)
+        count = int(min(count, 1024 if receptors.hourly else 4096))
+    else:
+        count = side**2
+    if receptors.kind != "grid":
+        return (min(count, receptors.count),)
+    rows = min(math.isqrt(count), receptors.shape[0])
+    return rows, min(count // rows, receptors.shape[1])

@@ -1,0 +1,107 @@
+"""What `check` and `run` print."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from rich import box
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from ..catalog.store import ResultStore
+from .compliance import compliance_table
+from .load import Inputs
+from .plan import Plan
+from .record import stored_bytes
+
+
+def _table(*headings: str, numbers_from: int) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, heading in enumerate(headings):
+        table.add_column(heading, justify="right" if index >= numbers_from else "left", overflow="fold")
+    return table
+
+
+def _tonnes(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.1f}" if value >= 100 else f"{value:.4g}"
+
+
+def describe_inputs(attributes: dict[str, Any]) -> Iterator[RenderableType]:
+    """Sources, the grid source's balance and the hours, from a run's root attributes."""
+    yield Text(attributes["title"], "bold")
+    emitted = list(
+        dict.fromkeys(name for source in attributes["sources"] for name in source["tonnes_per_year"])
+    )
+    sources = _table("Sources", "Kind", "Features", *(f"{name} t/yr" for name in emitted), numbers_from=2)
+    for source in attributes["sources"]:
+        kind = source["kind"] + (
+            ", aggregated" if not source["explicit"] and source["kind"] != "grid" else ""
+        )
+        totals = (_tonnes(source["tonnes_per_year"].get(name)) for name in emitted)
+        sources.add_row(Text(source["name"]), kind, f"{source['features']:,}", *totals)
+    yield from ("", sources)
+    if balance := attributes["balance"]:
+        terms = _table("Grid source", *(f"{name} t/yr" for name in balance), numbers_from=1)
+        labels = {
+            "inventory": "inventory",
+            "subtracted": "- explicit sources in it",
+            "clipped": "+ negative residuals set to zero",
+            "residual": "= residual",
+            "modelled": "modelled, with the explicit sources",
+        }
+        for term, label in labels.items():
+            terms.add_row(label, *(_tonnes(tonnes[term]) for tonnes in balance.values()))
+        yield from ("", terms)
+    hours = attributes["hours"]
+    yield f"\nWeather: {hours['total']:,} hours, {hours['first'][:16]} to {hours['last'][:16]} UTC".replace(
+        "T", " ", 2
+    )
+    yield f"  {hours['used']:,} used ({hours['calm']:,} calm, {hours['no_direction']:,} with no direction), {hours['missing']:,} missing"
+
+
+def describe_job(inputs: Inputs, plan: Plan) -> Iterator[RenderableType]:
+    crs = inputs.inventory.crs
+    yield Text(f"CRS: {crs.name if crs else 'local'}")
+    yield f"Results: {', '.join(inputs.pollutants)}"
+    for receptors in inputs.receptors:
+        kind = (
+            " x ".join(map(str, receptors.shape[::-1])) + " grid"
+            if receptors.kind == "grid"
+            else receptors.kind
+        )
+        yield Text(
+            f"Receptors: {receptors.count:,} in {receptors.name} ({kind}{', hourly' * receptors.hourly})"
+        )
+    pieces: Counter[str] = Counter()
+    for family, solvers in zip(plan.job.families, plan.job.solvers, strict=True):
+        pieces[" and ".join(sorted(set(solvers)))] += len(family.pieces)
+    for solver, count in pieces.items():
+        yield f"Solver: {solver}, for {count:,} segments, points or pieces"
+    yield (
+        f"Job: {plan.tiles:,} tiles x {len(plan.blocks):,} blocks of hours, roughly {plan.core_seconds + 1:,.0f} s of one "
+        f"core, up to {stored_bytes(inputs, plan) / 1e6 + 1:,.0f} MB"
+    )
+
+
+def describe_notes(attributes: dict[str, Any]) -> Iterator[RenderableType]:
+    if attributes["defaults"]:
+        yield "\nDefaults used:"
+        yield from (Text(f"  {default}") for default in attributes["defaults"])
+    yield from (Text(f"warning: {warning}", "yellow") for warning in attributes["warnings"])
+
+
+def describe_results(location: str) -> Iterator[RenderableType]:
+    """The range of each mean, and the compliance table, of a finished store."""
+    store = ResultStore(location, "")
+    attributes = store.attributes() or {}
+    means = _table("Period mean, ug/m3", "", "Lowest", "Average", "Highest", numbers_from=2)
+    for name in attributes["receptor_sets"]:
+        for pollutant in attributes["pollutants"]:
+            if (values := store.read(name, f"{pollutant}_mean")) is not None:
+                means.add_row(
+                    Text(name),
+                    pollutant,
+                    *(f"{value:.4g}" for value in (values.min(), values.mean(), values.max())),
+                )
+    yield from ("", means, "", compliance_table(attributes["compliance"]))

@@ -1,0 +1,121 @@
+"""What runs on the Dask workers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..catalog.store import ResultStore
+from ..engine.arrays import Floats
+from ..engine.calendar import Block
+from ..engine.dispersion import FamilyHours, FamilySolver
+from ..engine.model import BlockAir
+from ..engine.summaries import BY_GROUP, BY_ROAD_FACTOR, Summariser, Summary, merge
+from .job import Job, Tile
+
+_BATCH = 128  # receptors whose hours stay in the processor's cache together
+
+# What is left for the client to do, when a worker does not see the store.
+Unsaved = Callable[[], None] | None
+
+
+@dataclass(frozen=True)
+class PreparedBlock:
+    job: Job
+    air: BlockAir
+    families: list[tuple[FamilySolver, FamilyHours]]
+
+
+def build_solver(job: Job, family: int) -> FamilySolver:
+    model = job.model
+    factors = model.factors[job.families[family].profile][np.isfinite(model.hours.friction_velocity)]
+    return FamilySolver(job.families[family], model.setting, factors, job.solvers[family])
+
+
+def prepare_family(job: Job, solver: FamilySolver, block: Block) -> tuple[FamilySolver, FamilyHours]:
+    hours, factors = job.model.hours[block.computed], job.model.factors[solver.profile][block.computed]
+    return solver, solver.prepare(hours, factors, block.lead_in)
+
+
+def prepare_air(job: Job, block: Block) -> BlockAir:
+    return job.model.prepare(block)
+
+
+def compute_tile(prepared: PreparedBlock, tile: Tile, store: ResultStore, task: str | None) -> Unsaved:
+    """Compute a tile through a block, and save it. `task` names its record if there are other blocks to merge."""
+    job, block = prepared.job, prepared.air.block
+    x, y, z = tile.positions()
+    levels = np.searchsorted(job.model.setting.heights, z)
+    own_hours = block.computed[block.lead_in :] - block.start
+    cubes = {
+        name: np.empty((block.stop - block.start, len(x)), np.float32)
+        for name in job.model.pollutants
+        if tile.hourly
+    }
+    for cube in cubes.values():
+        cube[np.setdiff1d(np.arange(len(cube)), own_hours)] = np.nan
+    summary: Summary = {}
+    for level in np.unique(levels):
+        members = np.flatnonzero(levels == level)
+        for batch in np.split(members, range(_BATCH, len(members), _BATCH)):
+            inert_hourly = tile.hourly or not job.means_only
+            found = job.model.concentrations(
+                prepared.air, prepared.families, x[batch], y[batch], level, inert_hourly, tile.by_road_factor
+            )
+            part = job.summariser.summarise(found.hourly, block) | {BY_GROUP: found.by_group}
+            if found.by_road_factor is not None:
+                part[BY_ROAD_FACTOR] = found.by_road_factor
+            for name, values in part.items():
+                if name not in summary:
+                    summary[name] = np.empty((*values.shape[:-1], len(x)), values.dtype)
+                summary[name][..., batch] = values
+            for name, cube in cubes.items():
+                _place(found.hourly[name][block.lead_in :], own_hours, batch, cube)
+    cubes = {name: cube.reshape(-1, *tile.shape) for name, cube in cubes.items()}
+    result = summary if task else _results(job.summariser, tile, summary)
+    return _attempt(store, partial(_save, store, tile, slice(block.start, block.stop), cubes, result, task))
+
+
+def _place(values: Floats, rows: Floats, columns: Floats, cube: Floats) -> None:
+    """cube[rows, columns] = values, by slices where it can be: they are several times faster."""
+    if columns[-1] - columns[0] == len(columns) - 1:
+        cube[rows, columns[0] : columns[-1] + 1] = values
+    else:
+        cube[np.ix_(rows, columns)] = values
+
+
+def merge_tile(job: Job, tile: Tile, store: ResultStore, tasks: list[str]) -> Unsaved:
+    """Merge a tile's blocks, and save its statistics."""
+    return _attempt(store, partial(_merge, job.summariser, tile, store, tasks))
+
+
+def _merge(summariser: Summariser, tile: Tile, store: ResultStore, tasks: list[str]) -> None:
+    _save(store, tile, None, {}, _results(summariser, tile, merge(map(store.summary, tasks))), None)
+
+
+def _results(summariser: Summariser, tile: Tile, summary: Summary) -> dict[str, Floats]:
+    return {
+        name: values.reshape(*values.shape[:-1], *tile.shape)
+        for name, values in summariser.finish(summary).items()
+    }
+
+
+def _attempt(store: ResultStore, save: Callable[[], None]) -> Unsaved:
+    return save() if store.is_laid_out() else save
+
+
+def _save(
+    store: ResultStore,
+    tile: Tile,
+    hours: slice | None,
+    cubes: dict[str, Floats],
+    result: Summary,
+    task: str | None,
+) -> None:
+    store.write(tile.receptor_set, cubes, tile.region, hours)
+    if task:
+        store.record(task, result)
+    else:
+        store.write(tile.receptor_set, result, tile.region)
+        store.record(tile.name)
