@@ -1,6 +1,5 @@
 """The background concentration in every hour, from constants or a file. docs/weather.md gives the rules."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,12 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ..engine.arrays import Floats, Integers, Times
-from ..engine.constants import MICROGRAMS_PER_PPB
 from .adms_background import is_bgd, read_bgd
-from .cells import plain_name, plain_unit, split_unit
+from .concentrations import LOWEST_READING, NO2_PER_NO, micrograms_per, name_and_unit, pollutant_named
 from .dates import show_period
 from .gaps import interpolate_gaps, typical_values
-from .pollutants import known_pollutant
 from .problems import InputError, Notes
 from .scenario import Background
 from .tables import Table, parse_table
@@ -23,17 +20,8 @@ from .times import TIME_COLUMNS, check_one_series, on_hours, read_times
 LONGEST_INTERPOLATED_GAP = 3  # hours
 
 _LEAST_CAPTURE, _GOOD_CAPTURE = 0.5, 0.85
-_LOWEST_READING, _HIGHEST_READING = -10, 1e7  # ug/m3. An analyser's zero drifts, but not so far
-_NO2_PER_NO = MICROGRAMS_PER_PPB["NO2"] / MICROGRAMS_PER_PPB["NO"]
+_HIGHEST_READING = 1e7  # ug/m3
 _NITROGEN = ("NOx", "NO2", "NO")
-_BY_MASS = {"ugm3": 1, "mgm3": 1e3, "ngm3": 1e-3, "gm3": 1e6}
-_BY_VOLUME = {"ppb": 1, "ppbv": 1, "ppm": 1e3, "ppmv": 1e3}
-_LONG_NAMES = {
-    **{"nitrogenoxides": "NOx", "nitrogenoxidesasnitrogendioxide": "NOx", "noxasno2": "NOx"},
-    **{"nitrogendioxide": "NO2", "nitricoxide": "NO", "nitrogenmonoxide": "NO", "carbonmonoxide": "CO"},
-    **{"sulphurdioxide": "SO2", "sulfurdioxide": "SO2", "ammonia": "NH3"},
-    **{"pm10particulatematter": "PM10", "pm25particulatematter": "PM2.5"},
-}
 _HOUR = np.timedelta64(1, "h")
 
 
@@ -82,7 +70,7 @@ def _used(given: Collection[str], constants: Collection[str], wanted: Collection
 def _settle_nox(series: dict[str, Floats], notes: Notes) -> None:
     if "NO2" not in series:
         if "NO" in series and "NOx" in series:
-            series["NO2"] = np.maximum(series["NOx"] - _NO2_PER_NO * series["NO"], 0)
+            series["NO2"] = np.maximum(series["NOx"] - NO2_PER_NO * series["NO"], 0)
         elif "NO" in series:
             raise InputError("background: NO alone does not give NOx. Add NO2 or NOx.")
     elif "NOx" in series:
@@ -91,7 +79,7 @@ def _settle_nox(series: dict[str, Floats], notes: Notes) -> None:
             report(f"Background NOx is raised to the NO2 in {low:,} hours in which it is less.")
         series["NOx"] = np.maximum(series["NOx"], series["NO2"])
     elif "NO" in series:
-        series["NOx"] = series["NO2"] + _NO2_PER_NO * series["NO"]
+        series["NOx"] = series["NO2"] + NO2_PER_NO * series["NO"]
     else:
         series["NOx"] = series["NO2"].copy()
         notes.warn(
@@ -105,24 +93,24 @@ def _read_file(path: str, keys: Background, needed: set[str] | None, notes: Note
     columns: list[tuple[str, str | None, Floats]]
     if not content.startswith(ZIP_SIGNATURE) and is_bgd(text := decode(content, label, keys.encoding)):
         rows, times, listed = read_bgd(text, keys, label, notes)
-        named = [(_pollutant(name, spelling) or name, unit, values) for name, unit, values in listed]
+        named = [(pollutant_named(name, spelling) or name, unit, values) for name, unit, values in listed]
         columns = [column for column in named if needed is None or column[0] in needed]
     else:
         table = parse_table(content, label, keys, notes)
         rows, times = table.rows, read_times(table, keys, "background", notes)
         check_one_series(table, times, notes)
         columns = [
-            (name, _name_and_unit(heading)[1], table.readings(heading))
+            (name, name_and_unit(heading)[1], table.readings(heading))
             for name, heading in _headings(table, keys, spelling).items()
             if needed is None or name in needed
         ]
     readings = {
-        name: _possible(name, values * _factor(name, unit, keys, label, notes), rows, label, notes)
+        name: _possible(name, values, _factor(name, unit, keys, label, notes), rows, label, notes)
         for name, unit, values in columns
         if not np.isnan(values).all()
     }
     if set(_NITROGEN) <= readings.keys():
-        from_parts = readings["NO2"] + _NO2_PER_NO * readings["NO"]
+        from_parts = readings["NO2"] + NO2_PER_NO * readings["NO"]
         readings["NOx"] = np.where(np.isnan(readings["NOx"]), from_parts, readings["NOx"])
     for name, _, _ in columns:
         if name not in readings:
@@ -130,30 +118,15 @@ def _read_file(path: str, keys: Background, needed: set[str] | None, notes: Note
     return _File(label, times, readings)
 
 
-def _pollutant(name: str, spelling: dict[str, str]) -> str | None:
-    return known_pollutant(name) or _LONG_NAMES.get(plain_name(name)) or spelling.get(name.lower())
-
-
-def _name_and_unit(heading: str) -> tuple[str, str | None]:
-    """From `NO2 (ppb)` or `no2_ppb`. Other words in brackets, like (hourly measured), are no unit."""
-    name, unit = split_unit(heading)
-    if unit is not None:
-        return name, unit if re.search(r"\d|/|pp|%|mol", unit, re.IGNORECASE) else None
-    for gap in re.finditer(r"[\s_]", heading):
-        if plain_unit(heading[gap.end() :]) in _BY_MASS | _BY_VOLUME:
-            return heading[: gap.start()], heading[gap.end() :]
-    return heading, None
-
-
 def _headings(table: Table, keys: Background, spelling: dict[str, str]) -> dict[str, str]:
     mapped = {
-        _pollutant(name, spelling) or name: table.require(heading)
+        pollutant_named(name, spelling) or name: table.require(heading)
         for name, heading in keys.columns.items()
         if name not in TIME_COLUMNS
     }
     found: dict[str, str] = {}
     for heading in table.headings:
-        name = _pollutant(_name_and_unit(heading)[0], spelling)
+        name = pollutant_named(name_and_unit(heading)[0], spelling)
         if name is None or name in mapped or heading in mapped.values():
             continue
         if found.setdefault(name, heading) != heading:
@@ -176,27 +149,20 @@ def _factor(name: str, stated: str | None, keys: Background, label: str, notes: 
         return 1
     if stated is None and keys.unit is None and keys.path is not None:
         notes.default(f"{label}: concentrations are in ug/m3 (background.unit).")
-    unit = stated or keys.unit or "ug/m3"
-    plain = re.sub(r"(as)?no2$", "", plain_unit(unit))
-    if plain in _BY_MASS:
-        return _BY_MASS[plain]
-    if plain not in _BY_VOLUME:
-        raise InputError(f"{label}: {name} is in {unit!r:.30}, but must be in ug/m3, mg/m3, ppb or ppm.")
-    if name not in MICROGRAMS_PER_PPB:
-        raise InputError(f"{label}: {name} cannot be converted from {unit}. Give it in ug/m3.")
-    return _BY_VOLUME[plain] * MICROGRAMS_PER_PPB[name]
+    return micrograms_per(stated or keys.unit or "ug/m3", name, label)
 
 
-def _possible(name: str, values: Floats, rows: Integers, label: str, notes: Notes) -> Floats:
-    impossible = (values < _LOWEST_READING) | (values > _HIGHEST_READING)
+def _possible(name: str, values: Floats, factor: float, rows: Integers, label: str, notes: Notes) -> Floats:
+    """The values in ug/m3, with small negative ones as 0 and impossible ones as missing."""
+    impossible = (values < LOWEST_READING / factor) | (values > _HIGHEST_READING / factor)
     if impossible.any():
         notes.warn(
-            f"{label}, row {rows[impossible][0]}: {name} is {values[impossible][0]:.4g} ug/m3. Such readings "
+            f"{label}, row {rows[impossible][0]}: {name} is {values[impossible][0]:g}. Such readings "
             f"count as missing ({impossible.sum():,} in all)."
         )
-    if name == "CO" and np.nanmedian(values) < 10:
+    if name == "CO" and np.nanmedian(values) < 10 / factor:
         notes.warn(f"{label}: CO is very low for ug/m3. If it is in mg/m3, head its column `CO (mg/m3)`.")
-    return np.where(impossible, np.nan, np.maximum(values, 0))
+    return np.where(impossible, np.nan, np.maximum(values, 0)) * factor
 
 
 def _check_period(file: _File, hours: Times) -> None:

@@ -36,6 +36,10 @@ def find_layout(rows: list[Row], label: str, notes: Notes) -> Layout:
     heading, records = rows[top], rows[top + 1 :]
     if all(_is_value(cell) for cell in heading.cells):
         raise InputError(f"{label}, row {heading.number}: holds values, but a table starts with headings.")
+    if skipped := [row for row in rows[:top] if _filled(row) >= _filled(heading) > 2 and not _is_words(row)][
+        1:
+    ]:
+        notes.warn(f"{label}: rows {rows[0].number} to {skipped[-1].number} are left out, as another table.")
     headings = [" ".join(cell_text(cell).split()) for cell in heading.cells]
     repeats = [heading.cells]
     if records and _is_units(records[0]):
@@ -110,9 +114,15 @@ def _heading_index(rows: list[Row]) -> int:
         row, below = rows[index], rows[index + 1 : index + 3]
         set_apart = row.number > rows[index - 1].number + 1
         after_title = _filled(rows[top]) < _filled(row) or width == 2 or not _is_words(rows[top])
+        after_details = index == top + 2 and _filled(row) != _filled(rows[top])  # names, and their values
         heads_values = _is_words(row) and not _is_units(row) and not all(map(_is_words, below))
         longer = len(rows) - index >= index - top
-        if (set_apart or after_title) and heads_values and longer and row.cells != rows[top].cells:
+        if (
+            (set_apart or after_title or after_details)
+            and heads_values
+            and longer
+            and row.cells != rows[top].cells
+        ):
             top = index
     if top > 0 and not _is_words(rows[top]) and _is_words(above := rows[top - 1]):
         few_words = sum(not _is_value(cell) for cell in rows[top].cells) < width

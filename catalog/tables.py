@@ -135,15 +135,18 @@ class Table:
 
     def _decimal_mark(self, heading: str, texts: list[str]) -> DecimalMark:
         """The mark that the column shows, or else the one that the rest of the table shows."""
-        if shown := next(filter(None, map(shown_decimal_mark, texts)), None):
-            return shown
+        for text in texts:
+            if shown := shown_decimal_mark(text):
+                return shown
         doubtful = next((text for text in texts if parse_number(text, ".") != parse_number(text, ",")), None)
         if doubtful is None:
             return "."
         marks = self._shown_marks
-        if "." in doubtful and self.delimiter != ";" and "," not in marks:
+        # Outside a file with semicolons, a point marks thousands only if the user says so.
+        plain_point = "." in doubtful and self.delimiter != ";"
+        if plain_point and marks != {","}:
             return "."
-        if len(marks) != 1:
+        if plain_point or len(marks) != 1:
             raise InputError(
                 f"{self._where(heading, doubtful)}, which could be a decimal or a number of thousands. "
                 'Give the decimal mark: decimal = "." or decimal = ",".'
@@ -159,8 +162,7 @@ class Table:
     @cached_property
     def _shown_marks(self) -> set[DecimalMark]:
         sample: Iterable[Cell] = chain.from_iterable(islice(cells, _SAMPLE_CELLS) for cells in self.columns)
-        marks = (shown_decimal_mark(cell) for cell in set(sample) if isinstance(cell, str))
-        return {mark for mark in marks if mark is not None}
+        return {mark for cell in set(sample) if isinstance(cell, str) and (mark := shown_decimal_mark(cell))}
 
 
 def read_table(path: str, keys: TableKeys, notes: Notes) -> Table:

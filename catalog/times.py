@@ -160,7 +160,7 @@ def _read_stamps(table: Table, keys: SeriesKeys, section: str) -> _Stamps:
         return stamps
     hours = column("hour")
     if hours is None or hours == dates:
-        if not timed:
+        if not timed and len(table) > 1:  # programs write a lone midnight as a bare date
             raise InputError(
                 f"{table.label}: has dates but no times of day. Hourly values are needed. If the hour has "
                 f'a column of its own, name it: {section}.columns = {{ hour = "..." }}.'
@@ -168,7 +168,9 @@ def _read_stamps(table: Table, keys: SeriesKeys, section: str) -> _Stamps:
         return stamps
     of_day, offsets = _hour_column(table, hours)
     if minutes := column("minute"):
-        of_day = of_day + 60 * table.numbers(minutes)
+        minute = table.numbers(minutes)
+        _refuse_first(table, ~((minute >= 0) & (minute <= 60)), minutes, "which is no minute")
+        of_day = of_day + 60 * minute
     _refuse_first(table, ~((of_day >= 0) & (of_day <= DAY)), hours, "which is no time of day")
     return _Stamps(
         stamps.seconds + of_day, offsets, bool((of_day == DAY).any()), f"{stamps.headings} {hours}"

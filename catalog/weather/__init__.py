@@ -178,10 +178,9 @@ def _check_usable(weather: Weather, reading: Reading) -> None:
             f"results: {windless:,} have no wind speed, and {cloudless:,} no cloud cover."
             + (f" {assume}" if cloudless > windless / 10 else "")
         )
-    if undirected.sum() > _NOTABLE_LOSS * total:
+    if (spread := np.sum(undirected & usable)) > _NOTABLE_LOSS * total:
         reading.notes.warn(
-            f"{label}: {undirected.sum():,} hours have a wind speed but no direction, and are spread over "
-            "all directions."
+            f"{label}: {spread:,} hours have a speed but no direction, and are spread over all directions."
         )
 
 

@@ -36,7 +36,7 @@ def read(text: str, reading: Reading) -> Records:
     )
     used = [(n, [fields[i] or "nan" for i in _FIELDS if i < len(fields)]) for n, fields in lines[first:]]
     rows, fields = read_fields(used, len(_FIELDS), label)
-    year = _typical_year(*fields[:3], reading)
+    year = _typical_year(fields[0], fields[1], fields[2], reading)
     if year is not None:
         kept = calendar.isleap(year) | (fields[1] != 2) | (fields[2] != 29)
         rows, fields = rows[kept], fields[:, kept]

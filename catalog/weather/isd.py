@@ -34,8 +34,8 @@ def read(text: str, reading: Reading) -> Records:
             stations.add(line[4:15])
             groups = line[105:].partition("REM")[0].partition("EQD")[0]
             fields = _report(line[15:27], line[60:70], line[87:93], groups)
-            reports.append((number, [*fields, line[28:34] + "e-3", line[34:41] + "e-3"]))
-    return _records(reports, stations, reading)
+            reports.append((number, [*fields, line[28:34], line[34:41]]))
+    return _records(reports, stations, reading, steps_per_degree=1000)
 
 
 def is_csv_edition(table: Table) -> bool:
@@ -67,7 +67,7 @@ def read_csv_edition(table: Table, reading: Reading) -> Records:
                 re.sub(r"\D", "", stamp), wind.replace(",", ""), temperature.replace(",", ""), " ".join(sky)
             )
             reports.append((number, [*fields, north or "nan", east or "nan"]))
-    return _records(reports, set(cells("STATION")), reading)
+    return _records(reports, set(cells("STATION")), reading, steps_per_degree=1)
 
 
 def _report(stamp: str, wind: str, temperature: str, groups: str) -> list[str]:
@@ -90,7 +90,9 @@ def _sky_code(groups: str) -> str:
     return max(layers or [_SUMMED_CODES[int(code)] for code in _SUMMED_COVER.findall(groups)], default="99")
 
 
-def _records(reports: list[tuple[int, list[str]]], stations: set[str], reading: Reading) -> Records:
+def _records(
+    reports: list[tuple[int, list[str]]], stations: set[str], reading: Reading, steps_per_degree: int
+) -> Records:
     rows, fields = read_fields(reports, 12, reading.label)
     year, month, day, hour, minute, direction, speed, calm, temperature, sky, north, east = fields
     seconds = read_stamps(rows, year, month, day, hour + minute / 60, reading.label).round()
@@ -105,6 +107,7 @@ def _records(reports: list[tuple[int, list[str]]], stations: set[str], reading: 
         "temperature": unless(temperature, temperature == 9999) / 10,
         "cloud": _oktas(sky),
     }
+    north, east = north / steps_per_degree, east / steps_per_degree
     placed = (abs(north) <= 90) & (abs(east) <= 180)
     place = (
         (float(np.median(north[placed])), float(np.median(east[placed]))) if placed.any() else (None, None)

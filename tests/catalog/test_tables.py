@@ -57,6 +57,7 @@ RESAVED = {
     "wide title": "Receptors, by ward, for review\n\n" + CLEAN,
     "padded titles": "Receptors;;\n;;\n" + SEMICOLONS + ";;\n",
     "details": "Site:,Town\nYear:,2024\n" + CLEAN,
+    "block of details": "lat,lon,height,zone\n52.1,0.1,9,GMT\n" + CLEAN,
     "comments": "# made by hand\n" + CLEAN.replace("Park", "# a remark\nPark"),
     "commented headings": "# " + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n\n"),
@@ -85,8 +86,9 @@ def test_resaved_forms_give_the_clean_result(form, tmp_path):
     np.testing.assert_array_equal(table.numbers("flow"), [12345, np.nan, 980])
 
 
-def test_rows_are_numbered_as_in_the_file_and_headings_are_found_loosely():
-    table = parse('Title\n\nSite Name,Wind_Speed [km/h]\n"two\nlines",1\n\nb,2\n')
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_rows_are_numbered_as_in_the_file_and_headings_are_found_loosely(ending):
+    table = parse('Title\n\nSite Name,Wind_Speed [km/h]\n"two\nlines",1\n\nb,2\n'.replace("\n", ending))
     assert table.rows.tolist() == [4, 7]
     assert table.find("ws", "wind speed") == "Wind_Speed [km/h]"
     assert (table.unit("windspeed"), table.unit("site_name"), table.find("wind")) == ("km/h", None, None)
@@ -97,10 +99,12 @@ def test_what_was_assumed_or_left_out_is_noted():
     parse((CLEAN + "End of report").encode("cp1252"), notes)
     assert "Windows-1252" in notes.defaults[0]
     assert "row 5 is left out" in notes.warnings[0]
+    assert len(parse("x,y,z\n1,2,3\n4,5,6\n\n" + CLEAN, notes)) == 3
+    assert "rows 1 to 3 are left out" in notes.warnings[1]
 
 
 def test_keys_settle_what_is_ambiguous():
-    for content in ("a;b\nx;1,234\n", "a;b\nx;1.234\n", 'a,b\nx,"1,234"\n'):
+    for content in ("a;b\nx;1,234\n", "a;b\nx;1.234\n", 'a,b\nx,"1,234"\n', 'a,b\n"1,2",1.234\n'):
         with pytest.raises(InputError, match=r"row 2.*decimal = "):
             parse(content).numbers("b")
         assert {parse(content, decimal=mark).numbers("b")[0] for mark in ".,"} == {1.234, 1234}

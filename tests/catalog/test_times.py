@@ -40,6 +40,10 @@ def test_spellings_of_times(heading, pattern):
     assert read(heading, [f"{start:{pattern}}" for start in STARTS]) == STARTS
 
 
+def test_a_lone_date_is_midnight():
+    assert read("date", ["2024-01-01"]) == [datetime(2024, 1, 1)]
+
+
 def test_numbers_as_times():
     unix = [int(start.replace(tzinfo=UTC).timestamp()) for start in STARTS]
     assert read("date", unix, timezone="Asia/Tokyo") == read("date", [1000 * s for s in unix]) == STARTS
