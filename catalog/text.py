@@ -70,11 +70,7 @@ def decode(content: bytes, label: str, encoding: str | None = None, notes: Notes
         if stated:
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(f"{label}, line {line}: the text is not valid {stated}.") from None
-        text = content.decode("utf-8", errors="replace")
-        # A few stray bytes in UTF-8 do not make it another encoding.
-        guessed = 2 * text.count("\ufffd") > len(re.findall(r"[^\x00-\x7f]", text))
-        if guessed:
-            text = content.decode("cp1252", errors="replace")
+        text, guessed = _as_windows_text(content), True
     except (LookupError, ValueError):
         raise InputError(f"{label}: `encoding` is {stated!r}, but should be a name like 'cp1250'.") from None
     # Joined files keep their marks, and DOS programs end a file with Ctrl-Z.
@@ -86,6 +82,15 @@ def decode(content: bytes, label: str, encoding: str | None = None, notes: Notes
     if guessed and notes is not None:
         notes.default(f"{label} is not UTF-8, so it is read as Windows-1252 (`encoding` names another).")
     return text
+
+
+def _as_windows_text(content: bytes) -> str:
+    """Windows-1252, or UTF-8 with a few such bytes in it, as when a file was edited by two programs."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    stray = re.compile(r"[\udc80-\udcff]")
+    if 2 * len(stray.findall(text)) > len(re.findall(r"[^\x00-\x7f]", text)):
+        return content.decode("cp1252", errors="replace")
+    return stray.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", errors="replace"), text)
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -41,6 +41,7 @@ def parse(content, notes=None, **keys):
 RESAVED = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
+    "mixed encodings": "Überörtlich\n".encode() + CLEAN.encode("cp1252"),
     "gzip": gzip.compress(CLEAN.encode()),
     "windows": CLEAN.replace("\n", "\r\n") + "\x1a",
     "old mac": CLEAN.replace("\n", "\r"),
