@@ -183,6 +183,8 @@ def _write_netcdf(fields: Fields, path: Path) -> None:
     for name, variable in list(values.coords.items()):
         if variable.dtype.kind in "OUT":
             values.coords[name] = variable.dims, variable.values.astype(object), variable.attrs
+    for axis in "xy":  # GDAL places the grid by these
+        values[axis].attrs |= {"standard_name": f"projection_{axis}_coordinate", "units": "m"}
     if "group" in values.dims:  # CF wants labels beside a dimension, not as its coordinate
         values = values.assign_coords(group_name=("group", values["group"].values)).drop_vars("group")
     encoding: dict[Any, Any] = {name: {"_FillValue": None} for name in values.coords}

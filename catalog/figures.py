@@ -50,9 +50,9 @@ def as_png(figure: Figure) -> bytes:
 def wind_rose_figure(wind_speed: Floats, wind_direction: Floats) -> bytes:
     """Directions are in degrees."""
     with new_figure(4.5, 3.3) as figure:
-        draw_wind_rose(
-            figure.add_axes((0.07, 0.16, 0.55, 0.75), projection="polar"), wind_speed, wind_direction
-        )
+        axes = figure.add_axes((0.07, 0.16, 0.55, 0.75), projection="polar")
+        draw_wind_rose(axes, wind_speed, wind_direction)
+        axes.set_xlabel("Where the wind blows from")  # the report has its own table of calms
         return as_png(figure)
 
 

@@ -17,7 +17,7 @@ from ..engine.arrays import Floats
 from .figures import INK, UNIT, as_png, new_figure
 from .results import Results, statistic_of
 
-MAX_CELLS = 1000  # along a side: about the pixels that a map has
+_MAX_CELLS = 1000  # along a side: about the pixels that a map has
 
 # Lightness falls steadily from low to high, so the scale reads in grey and with any colour blindness.
 _COLOURS = ListedColormap(colormaps["magma_r"](np.linspace(0, 0.88, 256)))
@@ -47,7 +47,7 @@ def draw_map(results: Results, receptor_set: str, variable: str) -> Map:
     limits = _limits_on(results, variable, values)
     title = _title(variable, receptors["z"].values)
     width, height = _frame_size(bounds)
-    below = 0.55 + 0.17 * len(limits)
+    below = 0.55 + 0.17 * math.ceil(len(limits) / 2)
     with new_figure(_WIDTH, _TOP + height + below) as figure:
         inches = np.tile(figure.get_size_inches(), 2)
         left = _LEFT + (_WIDTH - _LEFT - _RIGHT - width) / 2
@@ -83,14 +83,14 @@ def draw_map(results: Results, receptor_set: str, variable: str) -> Map:
         _draw_frame(axes, bounds, height)
         figure.text(0.5, 1 - 0.2 / inches[1], title, ha="center", fontsize=9.5, fontweight="bold")
         if key:
-            figure.legend(handles=key, loc="lower center", ncols=min(len(key), 2), borderaxespad=0.2)
+            figure.legend(handles=key, loc="lower center", ncols=3, borderaxespad=0.2)
         return Map(as_png(figure), title, receptor_set, thinning)
 
 
 def _thinned_grid(receptors: xarray.Dataset, variable: str) -> tuple[Floats, Floats, Floats, int]:
     """The highest of each square of cells, so that no peak or exceedance drops out of the picture."""
     values, spacing = receptors[variable].values, receptors.attrs["spacing"]
-    step = math.ceil(max(values.shape) / MAX_CELLS)
+    step = math.ceil(max(values.shape) / _MAX_CELLS)
     for axis in (0, 1):
         values = np.fmax.reduceat(values, np.arange(0, values.shape[axis], step), axis)
     x, y = (receptors[name].values[::step] + (step - 1) * spacing / 2 for name in "xy")
@@ -145,19 +145,21 @@ def _limits_on(results: Results, variable: str, values: Floats) -> dict[float, s
 
 
 def _norm(values: Floats, limits: list[float]) -> PowerNorm:
-    """A square-root scale, which shows the fall-off from a road as well as its peak."""
-    low = float(np.nanmin(values))
-    high = max([float(np.nanpercentile(values, 99.9, method="higher")), *(1.02 * value for value in limits)])
-    return PowerNorm(0.5, low, high if high > low * 1.001 else low * 1.001 + 1e-3, clip=True)
+    """A linear scale, bent as far as a square root where a few peaks would leave the rest blank."""
+    low, median, top = np.nanpercentile(values, [0, 50, 99.9], method="higher").tolist()
+    high = max(top, low * 1.001, *(1.02 * value for value in limits)) or 1
+    share = np.clip((median - low) / (high - low), 0.2**2, 0.2)
+    return PowerNorm(math.log(0.2) / math.log(share), low, high, clip=True)  # the median lies a fifth up
 
 
 def _ticks(norm: PowerNorm) -> list[float]:
-    """Round values, thinned towards the top, where the scale crowds them."""
+    """Round values that stand evenly along the scale."""
     low, high = norm.inverse(np.array([0.0, 1.0]))
     ticks: list[float] = []
-    for value in MaxNLocator(14, steps=[1, 2, 5, 10]).tick_values(low, high):
-        if low <= value <= high and (not ticks or norm(value) - norm(ticks[-1]) > 0.06):
-            ticks.append(value)
+    for count, least_gap in ((8, 0.05), (40, 0.13)):  # finer ones only where the scale is stretched
+        for value in MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high):
+            if low <= value <= high and all(abs(norm(value) - norm(tick)) > least_gap for tick in ticks):
+                ticks.append(value)
     return ticks
 
 
@@ -210,8 +212,9 @@ def _draw_frame(axes: Axes, bounds: Bounds, height: float) -> None:
     west, east, south, north = bounds
     axes.set(xlim=(west, east), ylim=(south, north))
     inch = (north - south) / height  # in metres
-    for axis, span in ((axes.xaxis, east - west), (axes.yaxis, north - south)):
-        axis.set_major_locator(MaxNLocator(max(2, int(span / inch)), steps=[1, 2, 5, 10]))
+    for axis, low, high in ((axes.xaxis, west, east), (axes.yaxis, south, north)):
+        ticks = MaxNLocator(max(2, int((high - low) / inch)), steps=[1, 2, 5, 10]).tick_values(low, high)
+        axis.set_ticks([tick for tick in ticks if low + 0.1 * inch < tick <= high])  # clear of the corner
     axes.tick_params(labelsize=7, length=2.5)
     for label in axes.get_yticklabels():
         label.set(rotation=90, va="center")

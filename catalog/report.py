@@ -1,7 +1,7 @@
 """Fills in the report's page: one HTML file, with its style and pictures inside it."""
 
 import base64
-from importlib.metadata import version
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from .output_file import replacing
 from .report_tables import apportionments, emission_tables, hours_table, worst_receptors
 from .results import Results
 from .text_table import number, percentage
+from .version import product_version
 
 
 def write_page(results: Results, out: Path, **parts: Any) -> None:
@@ -35,8 +36,8 @@ def write_page(results: Results, out: Path, **parts: Any) -> None:
         apportionments=apportionments(results),
         hours=hours_table(results),
         emissions=emission_tables(results),
-        scenario=tomli_w.dumps(run["scenario"]),
-        version=version("cityplume"),
+        scenario=_compact_toml(run["scenario"]),
+        version=product_version(),
         **parts,
     )
     with replacing(out) as draft:
@@ -53,6 +54,12 @@ def _units(text: str) -> str:
         if text.endswith(plain):
             return text.removesuffix(plain) + printed
     return text
+
+
+def _compact_toml(keys: dict[str, Any]) -> str:
+    """With each list of numbers on one line, or a time profile would fill a page."""
+    lists = r"\[\n((?: +[-+.\de]+,\n)+)\]"
+    return re.sub(lists, lambda found: f"[{' '.join(found[1].split())[:-1]}]", tomli_w.dumps(keys))
 
 
 def _crs_name(wkt: str | None) -> str:

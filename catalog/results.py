@@ -9,6 +9,7 @@ import xarray
 import zarr
 from zarr.abc.store import Store
 
+from ..engine.arrays import Times
 from ..engine.statistic import WORST_YEAR, Statistic
 from .folder import storage_errors
 from .locations import is_remote, redacted
@@ -37,6 +38,10 @@ class Results:
     @property
     def limits(self) -> list[Limit]:
         return [Limit.from_data(data) for data in self.attributes["limits"]]
+
+    @property
+    def hours(self) -> Times:
+        return self.group("_weather")["time"].values.astype("datetime64[s]")
 
     @property
     def road_nox_factor(self) -> float:

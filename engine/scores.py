@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
+from .calendar import Calendar
+from .statistic import Averaging
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,18 @@ def score(observed: ArrayLike, modelled: ArrayLike) -> Scores:
         fractional_bias=_ratio(2 * (observed_mean - modelled_mean), observed_mean + modelled_mean),
         nmse=_ratio(mean_square_error, observed_mean * modelled_mean),
     )
+
+
+def averaged(hourly: Floats, averaging: Averaging, calendar: Calendar) -> Floats:
+    """The series that an indicator is taken on: the calendar's usable hours, or its valid days."""
+    values = hourly[calendar.usable]
+    if averaging == "hourly":
+        return values
+    totals, series = np.append(0, np.cumsum(values, dtype=float)), []
+    for days in (span.days[averaging] for span in calendar.whole.spans):
+        first, stop = days.windows.T
+        series.append(np.maximum.reduceat((totals[stop] - totals[first]) / (stop - first), days.starts[:-1]))
+    return np.concatenate(series)
 
 
 def series_quality_indicator(

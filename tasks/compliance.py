@@ -96,7 +96,7 @@ def part_year_note(rows: list[Row]) -> str | None:
     if capture >= MIN_DATA_CAPTURE:
         return None
     return (
-        f"The weather covers {int(capture * 100)} % of the year. "
+        f"The weather covers {int(capture * 1000) / 10:g} % of the year. "
         f"It takes {MIN_DATA_CAPTURE * 100:.0f} % to show that a limit is met."
     )
 

@@ -4,25 +4,26 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas
 import xarray
 
 from ..catalog.fairmode import QualityObjective, read_quality_objective
+from ..catalog.local_time import local_times
 from ..catalog.locations import redacted
 from ..catalog.monitors import MonitorKeys, read_monitors
 from ..catalog.problems import InputError, Notes
 from ..catalog.results import Results
 from ..catalog.scenario import clock
 from ..engine.arrays import Floats
+from ..engine.calendar import Calendar
 from ..engine.scores import (
     Scores,
     annual_quality_indicator,
+    averaged,
     road_factor_giving,
     road_nox_factor,
     score,
     series_quality_indicator,
 )
-from ..engine.statistic import Averaging
 from .compliance import MIN_DATA_CAPTURE
 
 _CURVE = "NO2_mean_by_road_factor"
@@ -89,8 +90,7 @@ def verify(
     sets = [results.group(name) for name in _point_sets(results, receptor_set)]
     places = [(points, index) for points in sets for index in range(points.sizes["receptor"])]
     names = [name for points in sets for name in points["name"].values.tolist()]
-    hours = results.group("_weather")["time"].values.astype("datetime64[s]")
-    found = read_monitors(monitors, keys or MonitorKeys(), names, results.pollutants, hours, notes)
+    found = read_monitors(monitors, keys or MonitorKeys(), names, results.pollutants, results.hours, notes)
     comparisons = []
     for measured in sorted(found, key=lambda m: (results.pollutants.index(m.pollutant), m.receptor)):
         points, index = places[measured.receptor]
@@ -133,26 +133,16 @@ def _compare_hours(
     if pollutant not in receptor:  # the run did not store its hours
         mean = float(np.nanmean(measured)) if capture else math.nan
         return Comparison(receptor, pollutant, mean, float(receptor[f"{pollutant}_mean"]), capture)
-    modelled = np.where(np.isfinite(measured), receptor[pollutant].values, np.nan)
+    modelled = receptor[pollutant].values
     hourly, indicator = score(measured, modelled), math.nan
     if pollutant in objective.uncertainty:
-        observed, predicted = (
-            _averaged(results, v, objective.averaging[pollutant]) for v in (measured, modelled)
-        )
+        local = local_times(results.hours, clock(results.attributes["timezone"]))
+        calendar, averaging = Calendar(local, np.isfinite(measured)), objective.averaging[pollutant]
+        observed, predicted = (averaged(values, averaging, calendar) for values in (measured, modelled))
         indicator = series_quality_indicator(observed, predicted, objective.uncertainty[pollutant])
     return Comparison(
         receptor, pollutant, hourly.observed_mean, hourly.modelled_mean, capture, hourly, indicator
     )
-
-
-def _averaged(results: Results, values: Floats, averaging: Averaging) -> Floats:
-    """The hours, the daily means or the days' highest 8-hour means, by the rules of the run's statistics."""
-    if averaging == "hourly":
-        return values
-    hours = results.group("_weather").indexes["time"].tz_localize("UTC")
-    series = pandas.Series(values, hours.tz_convert(clock(results.attributes["timezone"])))
-    days = (series.rolling(8, min_periods=6).mean() if averaging == "8h" else series).resample("D")
-    return np.where(days.count() >= 18, days.max() if averaging == "8h" else days.mean(), np.nan)
 
 
 def _with_annual_indicator(comparison: Comparison, objective: QualityObjective) -> Comparison:

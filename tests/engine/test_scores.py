@@ -2,11 +2,15 @@ import math
 from dataclasses import astuple
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from cityplume.engine.calendar import Calendar
 from cityplume.engine.scores import (
     MeasurementUncertainty,
     annual_quality_indicator,
+    averaged,
+    road_factor_giving,
     road_nox_factor,
     score,
     series_quality_indicator,
@@ -49,3 +53,20 @@ def test_the_road_factor_is_the_least_squares_slope_through_the_origin():
     slope = np.linalg.lstsq(modelled[:, None], measured)[0][0]
     assert road_nox_factor(measured, modelled) == pytest.approx(slope)
     assert math.isnan(road_nox_factor([5], [0]))
+
+
+def test_the_curve_of_no2_is_read_backwards():
+    factors, curve = np.array([0, 1, 2.0]), np.array([10, 30, 40.0])
+    found = [road_factor_giving(no2, factors, curve) for no2 in (8, 20, 35, 41)]
+    np.testing.assert_allclose(found, [-0.1, 0.5, 1.5, np.nan])
+
+
+@pytest.mark.parametrize("averaging", ["daily", "8h"])
+@pytest.mark.parametrize("missing", [0.2, 0.9])
+def test_days_equal_those_of_pandas(averaging, missing):
+    random, hours = np.random.default_rng(1), pd.date_range("2022-01-01", periods=24 * 20, freq="h")
+    series = pd.Series(random.gamma(2, 10, len(hours)), hours).mask(random.random(len(hours)) < missing)
+    days = (series.rolling(8, min_periods=6).mean() if averaging == "8h" else series).resample("D")
+    expected = (days.max() if averaging == "8h" else days.mean())[days.count() >= 18]
+    calendar = Calendar(hours.to_numpy(), series.notna().to_numpy())
+    np.testing.assert_allclose(averaged(series.to_numpy(), averaging, calendar), expected)
