@@ -21,19 +21,22 @@ from .problems import InputError, RunError
 _S3_PATIENCE = timedelta(seconds=30)  # a longer outage ends the run, which then resumes
 
 
-def s3_store(url: str) -> S3Store:
-    """The objects under an s3:// URL. The endpoint and keys come from this process's AWS_* variables."""
+def s3_store(url: str, timeout: float = 60) -> S3Store:
+    """The objects under an s3:// URL. The endpoint and keys come from this process's AWS_* variables.
+
+    `timeout` is the longest silence, in seconds.
+    """
     parts = urlsplit(url)
     if parts.scheme.lower() != "s3" or not parts.netloc or redacted(url) != url:
         raise InputError(
             f"{redacted(url)}: give a path or s3://bucket/folder, and any keys in AWS_* variables."
         )
     settings = tuple(sorted(item for item in os.environ.items() if item[0].startswith("AWS_")))
-    return _s3_store(parts.netloc, parts.path.strip("/"), settings)
+    return _s3_store(parts.netloc, parts.path.strip("/"), timeout, settings)
 
 
 @lru_cache(maxsize=16)  # a client takes a while to make, and keeps its connections
-def _s3_store(bucket: str, prefix: str, settings: tuple[tuple[str, str], ...]) -> S3Store:
+def _s3_store(bucket: str, prefix: str, timeout: float, settings: tuple[tuple[str, str], ...]) -> S3Store:
     plain = any(name.startswith("AWS_ENDPOINT") and value.startswith("http://") for name, value in settings)
     given = {name for name, _ in settings}
     has_keys = given & {"AWS_ACCESS_KEY_ID", "AWS_WEB_IDENTITY_TOKEN_FILE"} or any(
@@ -45,7 +48,8 @@ def _s3_store(bucket: str, prefix: str, settings: tuple[tuple[str, str], ...]) -
     return S3Store(
         bucket,
         prefix=prefix or None,
-        client_options={"allow_http": plain},
+        # The default allows a request 30 s in all, which a large file on a slow line needs more than.
+        client_options={"allow_http": plain, "read_timeout": timedelta(seconds=timeout), "timeout": "1h"},
         retry_config={"max_retries": 10, "retry_timeout": _S3_PATIENCE},
     )
 
@@ -66,7 +70,7 @@ def storage_errors(location: str) -> Iterator[None]:
             raise InputError(f"{location}: there is no such bucket.") from None
         # S3's own explanation can quote the access key, so only its code is passed on.
         code = re.search(r"<Code>(\w+)</Code>", text)
-        cause = code[1] if code else text.partition("\n")[0][:300]
+        cause = code[1] if code else re.sub(r"//[^/\s]*@", "//", text.partition("\n")[0])[:300]
         raise RunError(
             f"{location}: the storage failed ({cause}). Run the command again once it works."
         ) from None
@@ -105,6 +109,23 @@ class Folder:
                 self._objects().put(name, content, mode="create")
             except exceptions.AlreadyExistsError:
                 return False
+            except exceptions.BaseError:
+                if is_remote(self.location):
+                    raise
+                return self._create_without_link(name, content)
+        return True
+
+    def _create_without_link(self, name: str, content: bytes) -> bool:
+        """obstore creates a file by a hard link, which exFAT and some network drives lack."""
+        draft = Path(self.location, f"{name}#{os.getpid()}")
+        try:
+            draft.write_bytes(content)
+            Path(self.location, name).touch(exist_ok=False)
+            draft.replace(Path(self.location, name))
+        except FileExistsError:
+            return False
+        finally:
+            draft.unlink(missing_ok=True)
         return True
 
     def files(self, under: str = "") -> dict[str, datetime]:

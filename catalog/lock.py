@@ -25,7 +25,7 @@ _held: set[str] = set()  # the tokens of this process's locks
 
 @contextmanager
 def locked(folder: Folder, under: str) -> Iterator[None]:
-    """Hold the folder. The lock is a numbered file in `under`, and the highest number is the holder's."""
+    """Hold the folder. The lock is a numbered file in `under`, which its holder keeps rewriting."""
     owner = {"host": socket.gethostname(), "pid": os.getpid(), "token": uuid.uuid4().hex}
     owner |= {"started": psutil.Process().create_time(), "machine": _machine()}
     _held.add(owner["token"])
@@ -47,19 +47,24 @@ def locked(folder: Folder, under: str) -> Iterator[None]:
 
 def _acquire(folder: Folder, under: str, owner: dict[str, Any]) -> str:
     prefix = f"{under}/lock-"
-    locks = {
-        name: changed for name, changed in folder.files(under).items() if name.removeprefix(prefix).isdigit()
-    }
-    numbers = [int(name.removeprefix(prefix)) for name in locks]
-    if numbers:
-        _refuse_if_alive(folder, last := f"{prefix}{max(numbers)}", locks[last])
+
+    def locks() -> dict[str, datetime]:
+        return {name: at for name, at in folder.files(under).items() if name.removeprefix(prefix).isdigit()}
+
+    found = locks()
+    for name, changed in found.items():
+        _refuse_if_alive(folder, name, changed)
     # Of two that find the same dead holder, only one can create the next number.
-    name = f"{prefix}{max(numbers, default=0) + 1}"
-    if not folder.create(name, json.dumps(owner).encode()):
-        raise InputError(f"{folder.location}: in use by another run, which has just started.")
-    for dead in locks:
-        folder.remove(dead)
-    return name
+    own = f"{prefix}{max((int(name.removeprefix(prefix)) for name in found), default=0) + 1}"
+    content = json.dumps(owner).encode()
+    # A request that was repeated, as its answer was lost, finds its own file.
+    if folder.create(own, content) or folder.read(own) == content:
+        if set(locks()) <= {own, *found}:
+            for dead in found:
+                folder.remove(dead)
+            return own
+        folder.remove(own)
+    raise InputError(f"{folder.location}: in use by another run, which has just started.")
 
 
 def _refuse_if_alive(folder: Folder, name: str, changed: datetime) -> None:
@@ -68,12 +73,10 @@ def _refuse_if_alive(folder: Folder, name: str, changed: datetime) -> None:
         holder = json.loads(content or b"")
     except ValueError:
         return
-    if (holder["host"], holder["machine"]) == (socket.gethostname(), _machine()):
-        alive = holder["token"] in _held if holder["pid"] == os.getpid() else _is_running(holder)
-    elif (datetime.now(UTC) - changed).total_seconds() > _LONG_DEAD:
-        alive = False
-    else:
-        alive = any(_has_beaten(folder, name, content) for _ in range(_MISSED_BEATS))
+    alive = _is_running(holder)
+    if alive is None:
+        recent = (datetime.now(UTC) - changed).total_seconds() < _LONG_DEAD
+        alive = recent and any(_has_beaten(folder, name, content) for _ in range(_MISSED_BEATS))
     if alive:
         raise InputError(
             f"{folder.location}: in use by another run (process {holder['pid']} on {holder['host']}). "
@@ -86,13 +89,22 @@ def _has_beaten(folder: Folder, name: str, content: bytes | None) -> bool:
     return folder.read(name) not in (content, None)
 
 
-def _is_running(holder: dict[str, Any]) -> bool:
+def _is_running(holder: dict[str, Any]) -> bool | None:
+    """Whether the holder's process lives, or None if that cannot be seen from here."""
+    if (holder["host"], holder["machine"]) != (socket.gethostname(), _machine()):
+        return None
+    if holder["pid"] == os.getpid():
+        return holder["token"] in _held
     try:
         process = psutil.Process(holder["pid"])
-        # Process numbers are reused, so the start must agree too.
-        return abs(process.create_time() - holder["started"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
+        if process.status() == psutil.STATUS_ZOMBIE:
+            return False
+        # Another start is a process number that was reused, or else a clock that was set.
+        return True if abs(process.create_time() - holder["started"]) < 2 else None
+    except psutil.NoSuchProcess:
         return False
+    except psutil.AccessDenied:
+        return None
 
 
 def _machine() -> str:

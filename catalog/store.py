@@ -1,6 +1,6 @@
 """The result store, as a run writes it. docs/results.md gives its layout.
 
-While a run is unfinished, `_progress` holds its lock and a record for each task, written after the task's data.
+While a run is unfinished, `_progress` holds its lock and each task's record, written after its data.
 """
 
 import io
@@ -9,6 +9,7 @@ import os
 import shutil
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +30,7 @@ FORMAT_VERSION = 1
 RECORD_GROUPS = ("_weather", "_sources", "_grid_source")
 _PROGRESS = "_progress"
 _LAID_OUT = "layout"
+_WRITES_AT_ONCE = 8  # to S3, where each waits for the network
 
 
 def zarr_store(location: str, read_only: bool = False) -> Store:
@@ -61,6 +63,20 @@ class ResultStore:
         attributes = self.attributes() or {}
         return attributes.get("fingerprint") == self.fingerprint and attributes.get("complete") is True
 
+    def has_progress(self) -> bool:
+        """Whether a run is at work here, or was cut short before it had tidied up."""
+        return _PROGRESS in self._folder.entries()
+
+    def refuse_foreign(self, receptor_sets: list[str]) -> None:
+        """Raise if a receptor set would take the place of something that a user has put in the store."""
+        foreign = self._folder.entries() - self._groups(self.attributes() or {})
+        for name in foreign:
+            if name.casefold() in map(str.casefold, receptor_sets):
+                raise InputError(
+                    f"{self.location}: holds {name!r}, which is no result but has a receptor set's name. "
+                    "Move it, or rename the set."
+                )
+
     def refuse_others(self, overwrite: bool) -> None:
         """Raise unless the location is empty, holds this run, or holds another that may be overwritten."""
         if not is_remote(self.location) and os.path.isfile(self.location):
@@ -79,36 +95,44 @@ class ResultStore:
         elif attributes.get("fingerprint") not in (self.fingerprint, None) and not overwrite:
             raise InputError(
                 f"{self.location}: holds results from other inputs, settings or another version of cityplume "
-                f"({attributes['cityplume_version']}). Choose another --out, or replace them with --overwrite."
+                f"({attributes['cityplume_version']}). Choose another --out, or give --overwrite."
             )
 
     @contextmanager
     def claimed(self, overwrite: bool) -> Iterator[None]:
-        """Hold the store against other runs. With `overwrite`, what it holds is removed first."""
+        """Hold the store against other runs. `overwrite` empties it, unless it holds this run unfinished."""
         self.refuse_others(overwrite)
         with locked(self._folder, _PROGRESS):
             self.refuse_others(overwrite)
-            if (attributes := self.attributes()) and (overwrite or attributes.get("fingerprint") is None):
-                self._clear(attributes)
-            if not is_remote(self.location):
-                for leftover in Path(self.location).glob("*/**/*.partial"):  # from a writer that was killed
-                    if (
-                        attributes
-                        and leftover.relative_to(self.location).parts[0] in attributes["receptor_sets"]
-                    ):
-                        leftover.unlink(missing_ok=True)
+            if attributes := self.attributes():
+                if attributes.get("fingerprint") != self.fingerprint or (overwrite and self.is_complete()):
+                    self._clear(attributes)
+                self._sweep(attributes)
             yield
             self._forget_progress()
         if not is_remote(self.location):
-            shutil.rmtree(Path(self.location, _PROGRESS, "tasks"), ignore_errors=True)
-            with suppress(OSError):
+            with suppress(OSError):  # another run's lock may be in it by now
                 Path(self.location, _PROGRESS).rmdir()
+
+    def _groups(self, attributes: dict[str, Any]) -> set[str]:
+        return self._folder.entries() & {*attributes.get("receptor_sets", ()), *RECORD_GROUPS}
+
+    def _sweep(self, attributes: dict[str, Any]) -> None:
+        """Remove the temporary files of writers that were killed."""
+        if is_remote(self.location):
+            return
+        root = Path(self.location)
+        leftovers = [*root.glob("zarr.json#*"), *root.glob("zarr.*.partial"), *root.glob(f"{_PROGRESS}/*#*")]
+        for group in self._groups(attributes):
+            leftovers += (root / group).rglob("*.partial")
+        for file in leftovers:
+            file.unlink(missing_ok=True)
 
     def _clear(self, attributes: dict[str, Any]) -> None:
         """Remove the store's own groups and nothing else. If this is cut short, the next run finishes it."""
         self._write_root(attributes | {"complete": False, "fingerprint": None})
         self._forget_progress()
-        for name in self._folder.entries() & {*attributes.get("receptor_sets", ()), *RECORD_GROUPS}:
+        for name in self._groups(attributes):
             self._folder.remove(name)
 
     def _forget_progress(self) -> None:
@@ -119,7 +143,7 @@ class ResultStore:
         self._folder.write("zarr.json", json.dumps(root, indent=1, allow_nan=False).encode())
 
     def require_space(self, size: int) -> None:
-        """Raise if results of this size will not fit on a local disk. What the store holds now is counted as free."""
+        """Raise if results of this size will not fit on a local disk. What the store holds counts as free."""
         if not is_remote(self.location):
             existing = next(
                 folder for folder in (Path(self.location), *Path(self.location).parents) if folder.exists()
@@ -129,8 +153,8 @@ class ResultStore:
                 size -= sum(file.stat().st_size for file in Path(self.location).rglob("*") if file.is_file())
             if size > free:
                 raise RunError(
-                    f"{self.location}: the results need about {size / 1e9:,.2f} GB more, but the disk has "
-                    f"{free / 1e9:,.2f} GB free. Free some space, or store less: `hourly = false` saves the most."
+                    f"{self.location}: the results need about {size / 1e6:,.1f} MB more, but the disk has "
+                    f"{free / 1e6:,.1f} MB free. Free some space, or store less, as with `hourly = false`."
                 )
 
     @contextmanager
@@ -176,12 +200,15 @@ class ResultStore:
     ) -> None:
         """Write a tile of each variable: all of any leading dimension, or these hours of a cube."""
         store = zarr_store(self.location)
-        with storage_errors(self.location):
-            for name, values in variables.items():
-                array = zarr.open_array(store, path=f"{group}/{name}", mode="r+", zarr_format=3)
-                leading = [hours or slice(0, size) for size in array.shape[: -len(region)]]
-                assert_whole_chunks((*leading, *region), array.shape, array.chunks)
-                array[*leading, *region] = values
+
+        def write(name: str) -> None:
+            array = zarr.open_array(store, path=f"{group}/{name}", mode="r+", zarr_format=3)
+            leading = [hours or slice(0, size) for size in array.shape[: -len(region)]]
+            assert_whole_chunks((*leading, *region), array.shape, array.chunks)
+            array[*leading, *region] = variables[name]
+
+        with storage_errors(self.location), ThreadPoolExecutor(_WRITES_AT_ONCE) as pool:
+            list((pool.map if is_remote(self.location) else map)(write, variables))
 
     def read(self, group: str, name: str) -> Floats | None:
         with storage_errors(self.location):

@@ -8,8 +8,9 @@ from ..catalog.problems import InputError, RunError
 
 if TYPE_CHECKING:
     from .assessment import assess
+    from .refreshing import refresh
 
-__all__ = ["InputError", "RunError", "assess"]
+__all__ = ["InputError", "RunError", "assess", "refresh"]
 
 # Prefect reads these at its first import, and the servers and workers that we start inherit them.
 os.environ.update(
@@ -20,7 +21,7 @@ os.environ.update(
 )
 os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "300")
 
-_FLOWS = {"assess": ".assessment"}
+_FLOWS = {"assess": ".assessment", "refresh": ".refreshing"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,19 +1,24 @@
-"""The one pipeline, from a scenario to a finished store. Prefect, where it is used, only tracks its stages."""
+"""The one pipeline, from a scenario to a finished store. Prefect, where used, only tracks its stages."""
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from concurrent.futures import Future
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from ..catalog.locations import absolute
 from ..catalog.scenario import Scenario
 from ..catalog.store import ResultStore
+from ..engine.aggregation import GridEmissions
 from ..tasks.cluster import cluster
 from ..tasks.compute import compute
 from ..tasks.grid_source import build_grid_source
-from ..tasks.load import load_inputs
-from ..tasks.plan import plan_run
+from ..tasks.load import Inputs, load_inputs
+from ..tasks.plan import Plan, plan_run
 from ..tasks.record import complete, describe_run, lay_out, stored_bytes
 from ..tasks.run_summary import describe_inputs, describe_job, describe_notes
 from .terminal import progress_bar, show
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Result = TypeVar("Result")
 
@@ -30,16 +35,15 @@ def untracked(function: Callable[..., Result], *arguments: Any) -> Result:
 
 def check_scenario(scenario: Scenario) -> None:
     """Run the stages that come before the computation, and print what they found."""
-    _prepare(scenario, untracked)
+    _prepare(load_inputs(scenario), untracked)
 
 
-def _prepare(scenario: Scenario, stage: Stage) -> tuple[Any, Any, Any]:
-    inputs = stage(load_inputs, scenario)
+def _prepare(inputs: Inputs, stage: Stage) -> tuple[GridEmissions | None, Plan]:
     grid_source = stage(build_grid_source, inputs)
     plan = stage(plan_run, inputs, grid_source)
     attributes = describe_run(inputs, grid_source)
     show(*describe_inputs(attributes), *describe_job(inputs, plan), *describe_notes(attributes))
-    return inputs, grid_source, plan
+    return grid_source, plan
 
 
 def run_scenario(
@@ -51,19 +55,28 @@ def run_scenario(
     stage: Stage = untracked,
 ) -> str:
     """Assess a scenario into a store, or resume there. Returns the store's absolute location."""
+    location = absolute(out)
     with cluster(workers, scheduler) as starting:
-        inputs, grid_source, plan = _prepare(scenario, stage)
-        store = ResultStore(absolute(out), inputs.fingerprint)
-        store.refuse_others(overwrite)
-        if store.is_complete() and not overwrite:
-            show("\nThe store is complete and up to date, so nothing was computed.")
-            return store.location
-        store.require_space(stored_bytes(inputs, plan))
-        client = starting.result()
-        with store.claimed(overwrite):
-            if not store.is_complete():  # as another run may have just made it
-                stage(lay_out, inputs, grid_source, plan, store)
-                with progress_bar() as progress:
-                    stage(compute, plan, store, client, progress)
-                stage(complete, inputs, plan, store)
-    return store.location
+        run_inputs(stage(load_inputs, scenario), location, starting, overwrite, stage)
+    return location
+
+
+def run_inputs(
+    inputs: Inputs, location: str, starting: "Future[Client]", overwrite: bool, stage: Stage
+) -> None:
+    """The stages that follow the loading, on a cluster that may still be starting."""
+    grid_source, plan = _prepare(inputs, stage)
+    store = ResultStore(location, inputs.fingerprint)
+    store.refuse_others(overwrite)
+    if store.is_complete() and not overwrite and not store.has_progress():
+        show("\nThe store is complete and up to date, so nothing was computed.")
+        return
+    store.refuse_foreign([receptors.name for receptors in inputs.receptors])
+    store.require_space(0 if store.is_complete() else stored_bytes(inputs, plan))
+    client = starting.result()
+    with store.claimed(overwrite):
+        if not store.is_complete():  # as another run may have just made it
+            stage(lay_out, inputs, grid_source, plan, store)
+            with progress_bar() as progress:
+                stage(compute, plan, store, client, progress)
+            stage(complete, inputs, plan, store)

@@ -1,11 +1,13 @@
 """The fourth stage: puts (block x tile) tasks on the cluster.
 
-The job is sent once, each block's weather is prepared once, and a task carries only its tile. Only a few tasks
-for each worker are submitted at a time, so the graph does not grow with the map.
+The job is sent once, each block's weather is prepared once, and a task carries only its tile. Only a few
+tasks for each worker are submitted at a time, so the graph does not grow with the map.
 """
 
+import importlib
 import pickle
 import queue
+import time
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -15,7 +17,7 @@ from typing import Any
 import dask.config
 from distributed import Client, Future, KilledWorker, get_worker
 
-from ..catalog.problems import RunError
+from ..catalog.problems import InputError, RunError
 from ..catalog.store import ResultStore
 from ..catalog.version import product_version
 from . import work
@@ -26,11 +28,59 @@ from .plan import Plan
 Progress = Callable[[int, int, int], None]  # is told the tasks done, all the tasks, and the workers
 
 _TASKS_PER_THREAD = 3
+_COUNT_WORKERS_EVERY = 1.0  # s
 
 
 def compute(plan: Plan, store: ResultStore, client: Client, progress: Progress) -> int:
     """Run the tasks that the store has no record of, and return their number."""
-    graph = _Graph(plan, store, client)
+    try:
+        _refuse_other_versions(client)
+        return _run(_Graph(plan, store, client), plan, store, client, progress)
+    except RunError:
+        raise
+    except KilledWorker:
+        raise RunError(
+            "Workers died several times on one task, perhaps for want of memory. Run the command again."
+        ) from None
+    except MemoryError:
+        raise RunError("A worker ran out of memory. Use fewer workers, or set [model] block_hours.") from None
+    except Exception as error:
+        if isinstance(error, CancelledError | OSError) or client.status != "running":
+            raise RunError("The Dask cluster was lost. Run the command again to resume.") from None
+        # Another version may fail to unpack a task at all.
+        _refuse_other_versions(client)
+        _refuse_other_scheduler(client)
+        raise
+
+
+def _refuse_other_versions(client: Client) -> None:
+    own = product_version()
+    answers: Any = client.run(_version_there(), on_error="return")
+    for address, theirs in answers.items():
+        if theirs != own and not isinstance(theirs, OSError):  # which is a worker that has just left
+            name = client.scheduler_info(n_workers=-1)["workers"].get(address, {}).get("name", address)
+            raise wrong_version(name, address, theirs if isinstance(theirs, str) else "not installed", own)
+
+
+def _refuse_other_scheduler(client: Client) -> None:
+    try:
+        theirs = client.run_on_scheduler(_version_there())
+    except ImportError:
+        theirs = "not installed"
+    if theirs != product_version():
+        raise RunError(
+            f"On the Dask scheduler cityplume is {theirs}, but this version is {product_version()}. "
+            "Install the same on both."
+        )
+
+
+def _version_there() -> Callable[[], str]:
+    """A function that travels whole, so that a process with no cityplume can still unpack it."""
+    module = product_version.__module__
+    return lambda: importlib.import_module(module).product_version()
+
+
+def _run(graph: "_Graph", plan: Plan, store: ResultStore, client: Client, progress: Progress) -> int:
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
     running: dict[Future, tuple[Tile, bool]] = {}  # with whether the tile is then still to be merged
 
@@ -41,12 +91,12 @@ def compute(plan: Plan, store: ResultStore, client: Client, progress: Progress) 
     total = plan.tiles * len(plan.blocks)
     done = resumed = total - sum(graph.blocks_left.values())
     waiting = graph.submissions()
+    threads: list[int] = []
+    counted = 0.0
     try:
         while True:
-            threads = [
-                worker["nthreads"]
-                for worker in client.scheduler_info(n_workers=-1).get("workers", {}).values()
-            ]
+            if not threads or time.monotonic() > counted + _COUNT_WORKERS_EVERY:
+                threads, counted = list(client.nthreads().values()), time.monotonic()  # pyright: ignore
             progress(done, total, len(threads))
             while len(running) < _TASKS_PER_THREAD * max(sum(threads), 1) and (task := next(waiting, None)):
                 watch(*task)
@@ -55,17 +105,13 @@ def compute(plan: Plan, store: ResultStore, client: Client, progress: Progress) 
             for future in _ready(finished):
                 tile, is_part = running.pop(future)
                 if unsaved := future.result():
+                    if not store.is_laid_out():
+                        raise RunError(f"{store.location}: was removed or taken over during the run.")
                     unsaved()  # pyright: ignore[reportCallIssue]
                 done += is_part or len(plan.blocks) == 1
                 graph.blocks_left[tile.name] -= is_part
                 if is_part and not graph.blocks_left[tile.name]:
                     watch(graph.merge(tile), tile, False)
-    except KilledWorker:
-        raise RunError(
-            "Workers died several times on one task, perhaps for want of memory. Run the command again."
-        ) from None
-    except (CancelledError, OSError) as error:
-        raise RunError(f"The Dask cluster was lost ({error}). Run the command again to resume.") from None
     finally:
         for future in running:
             future.release()
@@ -112,7 +158,7 @@ class _Graph:
         )
 
     def submissions(self) -> Iterator[tuple[Future, Tile, bool]]:
-        """Submits a task each time that it is asked. It goes block by block, so workers hold few blocks' weather."""
+        """Submits a task each time that it is asked, block by block, so that workers hold little weather."""
         for tile in [tile for tile in self._tiles() if not self.blocks_left[tile.name]]:
             yield self.merge(tile), tile, False
         job, is_part, solvers = self._job, len(self._plan.blocks) > 1, None
@@ -147,7 +193,10 @@ class _Graph:
 
 def _checked(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
     """Run a function on a worker, which may have joined after the versions were compared."""
+    worker = get_worker()
     if product_version() != version:
-        worker = get_worker()
         raise wrong_version(worker.name, worker.address, product_version(), version)
-    return function(*arguments)
+    try:
+        return function(*arguments)
+    except (InputError, RunError) as error:  # its keys, disk or network may not be the client's
+        raise RunError(f"On worker {worker.name}: {error}") from None

@@ -10,7 +10,8 @@ from typing import Any, Literal
 import numpy as np
 
 from ..catalog.background import read_background
-from ..catalog.downloads import content_hash, local_file
+from ..catalog.downloads import content_hash, fetch
+from ..catalog.inventories import check_unaltered, pinned_versions, with_versions
 from ..catalog.locations import redacted
 from ..catalog.problems import InputError, Notes, Problems
 from ..catalog.profiles import read_profiles
@@ -51,19 +52,27 @@ class Inputs:
 
 def load_inputs(scenario: Scenario) -> Inputs:
     """Read and check everything. The InputError lists all the problems that can be found."""
-    problems, files = Problems(), {}
+    pins = pinned_versions(scenario)
+    scenario = with_versions(scenario, {name: pin.record.version for name, pin in pins.items()})
+    problems, files, keys = Problems(), {}, scenario.refresh
     with tempfile.TemporaryDirectory(prefix="cityplume-") as scratch:
 
         def bring(role: str, location: str) -> str:
+            pin = pins.get(role.removeprefix("sources/")) if role.startswith("sources/") else None
+            location = pin.location if pin else location
             path = redacted(location)
             with problems.collecting():
-                path = local_file(location, Path(scratch), scenario.refresh.timeout)
+                path = fetch(location, Path(scratch), keys.timeout, keys.retries).path
                 files[role] = {"role": role, "location": redacted(location), "sha256": content_hash(path)}
+                if pin:
+                    check_unaltered(pin, files[role]["sha256"])
             return path
 
         local = with_locations(scenario, bring)
         problems.raise_any()
         public = with_locations(scenario, lambda _, location: redacted(location))
+        if scenario.catalog:
+            public = public.model_copy(update={"catalog": redacted(scenario.catalog)})
         return _read(local, public, files)
 
 
