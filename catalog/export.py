@@ -198,7 +198,12 @@ def _write_netcdf(fields: Fields, path: Path) -> None:
     if fields.crs_wkt:
         for variable in values.data_vars.values():
             variable.attrs["grid_mapping"] = "crs"
-        values["crs"] = (), np.int32(0), CRS.from_wkt(fields.crs_wkt).to_cf()
+        mapping = CRS.from_wkt(fields.crs_wkt).to_cf()
+        if fields.is_grid and 1 in (values.sizes["x"], values.sizes["y"]):
+            # GDAL finds no spacing in one row or column. It takes this instead, and then north to be first.
+            values = values.isel(y=slice(None, None, -1))
+            mapping["GeoTransform"] = " ".join(map(str, _geotransform(fields)))
+        values["crs"] = (), np.int32(0), mapping
     values.to_netcdf(path, engine="h5netcdf", encoding=encoding)
 
 

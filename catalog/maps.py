@@ -65,7 +65,7 @@ def draw_map(results: Results, receptor_set: str, variable: str) -> Map:
         key = _draw_sources(axes, results, bounds)
         if is_grid:
             step = receptors.attrs["spacing"] * math.isqrt(thinning)
-            extent = (bounds[0], x[-1] + step / 2, bounds[2], y[-1] + step / 2)
+            extent = (x[0] - step / 2, x[-1] + step / 2, y[0] - step / 2, y[-1] + step / 2)
             colours = scale.to_rgba(values, bytes=True)
             axes.imshow(colours, extent=extent, origin="lower", interpolation="nearest", aspect="auto")
             key += _draw_named_points(axes, results, bounds)

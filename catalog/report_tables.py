@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import xarray
 
+from ..engine.arrays import Floats
 from .results import Results, describe_place, place_of
 from .scenario import BACKGROUND_GROUP
 from .text_table import TextTable, number, percentage
@@ -11,6 +13,7 @@ from .text_table import TextTable, number, percentage
 _WORST_SHOWN = {"points": 10, "roadside": 5, "grid": 5}
 _MAX_COLUMNS = 6  # of concentrations, on a printed page
 _MAX_GROUPS = 12
+_STRIP_VALUES = 20_000_000
 _BALANCE = {
     "inventory": "Gridded inventory",
     "subtracted": "Explicit sources subtracted",
@@ -67,13 +70,10 @@ def apportionments(results: Results) -> list[Apportionment]:
         means = {name: results.group(name)[f"{pollutant}_mean"].values for name in results.receptor_sets}
         worst_set = max(means, key=lambda name: means[name].max())
         worst = place_of(results.group(worst_set), int(means[worst_set].argmax()))
-        by_group = results.group(averaged)[variable]
-        groups = [
-            (str(group), float(at_worst), float(by_group.isel(group=index).values.mean(dtype=float)))
-            for index, (group, at_worst) in enumerate(
-                zip(worst["group"].values, worst[variable].values, strict=True)
-            )
-        ]
+        averages = _average_by_group(results.group(averaged)[variable])
+        groups = list(
+            zip(*(v.tolist() for v in (worst["group"].values, worst[variable].values, averages)), strict=True)
+        )
         place = f"{describe_place(worst)} in {worst_set}"
         found.append(Apportionment(pollutant, place, averaged, _largest(groups)))
     return sorted(found, key=lambda part: part.pollutant != "NOx")  # it stands for NO2
@@ -107,6 +107,14 @@ def emission_tables(results: Results) -> list[TextTable]:
         rows = [[label, *(number(part[key]) for part in balance.values())] for key, label in _BALANCE.items()]
         tables.append(TextTable("Balance of the grid source, t/yr", ["", *balance], rows))
     return tables
+
+
+def _average_by_group(by_group: xarray.DataArray) -> Floats:
+    """Read in strips, since all groups of a large map may not fit in memory at once."""
+    groups, rows = by_group.shape[:2]
+    step = max(1, _STRIP_VALUES * rows // by_group.size)
+    strips = (by_group[:, start : start + step].values.reshape(groups, -1) for start in range(0, rows, step))
+    return np.sum([strip.sum(axis=1, dtype=float) for strip in strips], axis=0) * groups / by_group.size
 
 
 def _count(value: float) -> str:

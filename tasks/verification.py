@@ -87,7 +87,7 @@ def verify(
 ) -> Verification:
     """Compare the monitors in a file with the receptors of their names, in one or all `points` sets."""
     notes, objective = Notes(), read_quality_objective()
-    sets = [results.group(name) for name in _point_sets(results, receptor_set)]
+    sets = [_with_means_read(results.group(name)) for name in _point_sets(results, receptor_set)]
     places = [(points, index) for points in sets for index in range(points.sizes["receptor"])]
     names = [name for points in sets for name in points["name"].values.tolist()]
     found = read_monitors(monitors, keys or MonitorKeys(), names, results.pollutants, results.hours, notes)
@@ -122,6 +122,14 @@ def _point_sets(results: Results, wanted: str | None) -> list[str]:
             + ("the run has none." if wanted is None else f"{wanted!r} is of another kind.")
         )
     return names
+
+
+def _with_means_read(points: xarray.Dataset) -> xarray.Dataset:
+    """Read once, since a city has hundreds of tubes."""
+    for name, variable in points.variables.items():
+        if name in points.coords or ("_mean" in str(name) and "time" not in variable.dims):
+            variable.load()
+    return points
 
 
 def _compare_hours(
@@ -171,9 +179,8 @@ def _warn_of_weak_data(results: Results, comparisons: list[Comparison], notes: N
 def _road_nox(results: Results, receptor: xarray.Dataset) -> float:
     """The period mean from the sources that `road_nox_factor` scales."""
     roads = [s["name"] for s in results.attributes["sources"] if s["kind"] == "road" and s["explicit"]]
-    return float(
-        receptor["NOx_mean_by_group"].values[np.isin(receptor["group"].values.tolist(), roads)].sum()
-    )
+    is_road = np.isin(receptor["group"].values.tolist(), roads)
+    return float(receptor["NOx_mean_by_group"].values[is_road].sum())
 
 
 def _to_period(comparison: Comparison) -> float:

@@ -9,7 +9,7 @@ from finished_runs import AWKWARD_NAMES, altered_copy, finished_run
 from scenarios import MAP, X0, Y0, opened
 
 from cityplume.catalog import export
-from cityplume.catalog.export import export_results
+from cityplume.catalog.export import Fields, export_results, write_fields
 from cityplume.catalog.problems import InputError
 
 
@@ -33,6 +33,14 @@ def test_gdal_finds_each_cell_of_a_raster_in_its_place(store, cells, tmp_path, f
         assert (raster.crs.to_epsg(), list(raster.bounds)) == (27700, MAP["bounds"])
         found = [values[0] for values in raster.sample(zip(cells.x - 20, cells.y + 20, strict=True))]
     np.testing.assert_array_equal(found, cells["NOx_mean"])
+
+
+def test_gdal_places_a_netcdf_grid_of_one_column(store, tmp_path):
+    column = opened(store, "map")[["NOx_mean"]].isel(x=[2])
+    write_fields(Fields(column, column["crs"].attrs["crs_wkt"], {}), tmp_path / "column.nc")
+    with rasterio.open(tmp_path / "column.nc") as raster:
+        found = [values[0] for values in raster.sample((X0 - 175, y) for y in column["y"].values)]
+    np.testing.assert_array_equal(found, column["NOx_mean"][:, 0])
 
 
 def test_a_geotiff_is_cloud_optimised_with_named_bands(store, tmp_path):

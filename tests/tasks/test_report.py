@@ -55,6 +55,9 @@ def test_the_report_gives_the_stores_figures(report, tmp_path_factory):
     ]
     assert "=cmd() point 1 63.1" in text  # 2 g/s in t/yr
     assert "road_nox_factor =" in text
+    by_group = opened(store, "map")["NOx_mean_by_group"].mean(["x", "y"])
+    share = 100 * by_group.sel(group="inventory") / by_group.sum()
+    assert re.search(rf"inventory \S+ \S+ % \S+ {share:.1f} %", text)
 
 
 def test_three_days_never_read_as_a_pass(report):
