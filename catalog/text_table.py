@@ -60,4 +60,4 @@ def number(value: float | None, signed: bool = False) -> str:
 def percentage(part: float, whole: float, signed: bool = False) -> str:
     if not (whole > 0 and math.isfinite(part)):
         return "-"
-    return f"{100 * part / whole:{'+' if signed else ''}.1f} %"
+    return f"{100 * part / whole:{'+' if signed else ''}z.1f} %"
