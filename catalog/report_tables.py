@@ -50,7 +50,7 @@ def worst_receptors(results: Results, name: str) -> TextTable:
     cells = {variable: receptors[variable].values.ravel()[highest] for variable in columns}
     rows = []
     for rank, index in enumerate(highest):
-        place = place_of(receptors, index)
+        place = place_of(receptors, int(index))
         rows.append(
             [str(place[label].values) if label else str(rank + 1)]
             + [f"{float(place['x']):.0f}", f"{float(place['y']):.0f}", f"{float(place['z']):g}"]

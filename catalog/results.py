@@ -4,7 +4,6 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import xarray
 import zarr
 from zarr.abc.store import Store
@@ -136,7 +135,7 @@ def place_of(receptors: xarray.Dataset, flat_index: int) -> xarray.Dataset:
     """The receptor at an index into a flattened statistic."""
     if "receptor" in receptors.dims:
         return receptors.isel(receptor=flat_index)
-    row, column = np.unravel_index(flat_index, (receptors.sizes["y"], receptors.sizes["x"]))
+    row, column = divmod(flat_index, receptors.sizes["x"])
     return receptors.isel(y=row, x=column)
 
 
