@@ -75,7 +75,9 @@ class Calendar:
         first = max(start - _LEAD_IN, 0)
         computed = first + np.flatnonzero(self.usable[first:stop])
         edges = [start, *(start + 1 + np.flatnonzero(np.diff(self._year[start:stop]))).tolist(), stop]
-        return Block(start, stop, computed, [self._span(computed, a, b) for a, b in itertools.pairwise(edges)])
+        return Block(
+            start, stop, computed, [self._span(computed, a, b) for a, b in itertools.pairwise(edges)]
+        )
 
     def _span(self, computed: Integers, start: int, stop: int) -> Span:
         first, last = np.searchsorted(self._day_edges[1:], [start, stop], side="right")

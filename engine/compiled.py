@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.compiler import Compiler
 
 # Every fast-math freedom but "no NaN" and "no infinity": NaN marks missing data.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
@@ -27,7 +28,9 @@ def _fingerprint(file: Path) -> str:
 def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     # Numba's cache misses edits to what a kernel imports, but it does go by the kernel's name.
     function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename))
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH, **options)(function)
+    return numba.njit(
+        cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy", fastmath=_FAST_MATH, **options
+    )(function)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -35,6 +38,21 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return _compile(function)
 
 
+class _WithoutOverlap(Compiler):
+    def define_pipelines(self) -> Any:
+        state: Any = self.state
+        state.flags.noalias = True
+        return super().define_pipelines()
+
+
+def bare(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a hot loop that makes no arrays, and writes to none that overlaps another argument.
+
+    It then counts no references, and can be vectorised even where it reads a table at computed places.
+    """
+    return _compile(function, _nrt=False, pipeline_class=_WithoutOverlap)
+
+
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a small function into its callers, so that their loops can be vectorised."""
-    return _compile(function, forceinline=True)
+    """Compile a small function that makes no arrays into its callers, so that their loops can be vectorised."""
+    return _compile(function, _nrt=False, forceinline=True)

@@ -5,21 +5,30 @@ Coordinates are relative to the receptor. For a plume, x is the distance upwind 
 
 import math
 
-import numpy as np
-
-from .arrays import Floats
-from .compiled import inline, kernel
-from .fast_math import Single, single
+from .arrays import Floats, Integers
+from .compiled import bare, inline
+from .fast_math import Single, fast_erfc, fast_exp, single
 from .plume_table import NEAREST, look_up, reaction_time, with_traffic
 
 # The specification trims at 4 sigma_y, which can lose 2 % of a tenth of a receptor's mean in a stable hour.
 TRIM = 5.0
+_CLIP = 8.0  # sigma_y: a line is cut off here, as a long one's ends would be lost to rounding
 _STEP = 0.1  # the 10 % rule
 _LAST_CUT = 0.02  # m: what lies nearer than this is one element
 _GAUSS = 0.5 / math.sqrt(3.0)
 
 
-@kernel
+@inline
+def _min(four: Floats) -> float:
+    return min(four[0], four[1], four[2], four[3])
+
+
+@inline
+def _max(four: Floats) -> float:
+    return max(four[0], four[1], four[2], four[3])
+
+
+@bare
 def _chord(xs: Floats, ys: Floats, x: float) -> tuple[float, float, float, float]:
     """Where a crosswind line enters and leaves the source, each with the slope of that side."""
     low, high, low_slope, high_slope = math.inf, -math.inf, 0.0, 0.0
@@ -35,7 +44,7 @@ def _chord(xs: Floats, ys: Floats, x: float) -> tuple[float, float, float, float
     return low, low_slope, high, high_slope
 
 
-@kernel
+@bare
 def _next_corner(xs: Floats, x: float) -> float:
     """The x of the next corner below x, or minus infinity."""
     found = -math.inf
@@ -45,7 +54,7 @@ def _next_corner(xs: Floats, x: float) -> float:
     return found
 
 
-@kernel
+@bare
 def _trim(near: float, far: float, constant: float, slope: float) -> tuple[float, float]:
     """The part of an interval in which constant + slope x is not positive."""
     if slope > 0.0:
@@ -55,39 +64,87 @@ def _trim(near: float, far: float, constant: float, slope: float) -> tuple[float
     return (near, far) if constant <= 0.0 else (far, near)
 
 
-@kernel
-def crosswind_line(low: float, high: float, sigma_y: float) -> float:
-    """The share of a plume's width that a line from y = low to y = high covers: the bracket of equation 2."""
-    if low + high < 0.0:  # erfc keeps its precision in the tail
-        low, high = -high, -low
-    scale = 1.0 / (math.sqrt(2.0) * sigma_y)
-    return 0.5 * (math.erfc(low * scale) - math.erfc(high * scale))
-
-
 @inline
-def _plume_at(table: Floats, x: float, sigma_v: float, width: float) -> tuple[float, Single, Single]:
-    sigma_y, time, log_exposure = look_up(table, single(x))
-    return np.float64(with_traffic(sigma_y, time, single(sigma_v), single(width))), time, log_exposure
+def crosswind_line(centre: Single, length: Single, sigma_y: Single) -> Single:
+    """The share of a plume's width that a crosswind line covers: half the bracket of equation 2."""
+    offset, half = abs(centre) / sigma_y, single(0.5) * length / sigma_y
+    scale = single(1 / math.sqrt(2))
+    exact = single(0.5) * (fast_erfc((offset - half) * scale) - fast_erfc((offset + half) * scale))
+    # For a short line the two terms cancel, so it takes their series.
+    series = half * single(math.sqrt(2 / math.pi)) * fast_exp(single(-0.5) * offset * offset)
+    series *= single(1.0) + half * half * (offset * offset - single(1.0)) * single(1 / 6)
+    return series if half < single(0.05) else exact
 
 
-@kernel
-def plume_integral(
-    xs: Floats, ys: Floats, table: Floats, sigma_v: float, width: float, delay: float,
-    cone: tuple[float, float], max_elements: int,
-) -> tuple[float, float]:  # fmt: skip
-    """The integral over a source of C / Q (s/m), and the same weighted by the reaction time.
+@bare
+def sum_lines(
+    lines: Floats, owners: Integers, count: int, table: Floats, delay: float, unit: Floats, unit_aged: Floats
+) -> None:
+    """Add each waiting line's C / Q, and the same times the reaction time, to its piece's."""
+    lag = single(delay)
+    upwind, centre, length, strength, sigma_v, width = (
+        lines[0],
+        lines[1],
+        lines[2],
+        lines[3],
+        lines[4],
+        lines[5],
+    )
+    _evaluate(upwind, centre, length, strength, sigma_v, width, count, table, lag)
+    for line in range(count):
+        unit[owners[line]] += strength[line]
+        unit_aged[owners[line]] += strength[line] * upwind[line]
 
-    Parts beyond |y| = cone[0] + cone[1] x are trimmed. With `max_elements` of 0, cuts follow the 10 % rule and
-    no side of the source moves by more than sigma_y between two cuts. Each element is two crosswind lines at its
-    Gauss points, as one line at its centre is 3 % out on the plume's flank.
+
+@bare
+def _evaluate(
+    upwind: Floats,
+    centre: Floats,
+    length: Floats,
+    strength: Floats,
+    sigma_v: Floats,
+    width: Floats,
+    count: int,
+    table: Floats,
+    delay: Single,
+) -> None:
+    """Turn each line's strength into its concentration, and its distance upwind into its reaction time."""
+    for line in range(count):
+        sigma_y, time, log_exposure = look_up(table, upwind[line])
+        sigma_y = with_traffic(sigma_y, time, sigma_v[line], width[line])
+        strength[line] *= fast_exp(log_exposure) * crosswind_line(centre[line], length[line], sigma_y)
+        upwind[line] = reaction_time(time, delay)
+
+
+@bare
+def cut_into_lines(
+    xs: Floats,
+    ys: Floats,
+    piece: tuple[int, float, float, float],
+    plume: tuple[Floats, float, float, float],
+    max_elements: int,
+    lines: Floats,
+    owners: Integers,
+    count: int,
+    unit: Floats,
+    unit_aged: Floats,
+) -> int:
+    """Add a source's crosswind lines to the `count` that wait in `lines`, and return their new number.
+
+    `piece` is its index, area, traffic sigma_v and width. `plume` is the table, the delay, and the constant and
+    slope of the line |y| = constant + slope x beyond which it is trimmed.
+
+    With `max_elements` of 0, cuts follow the 10 % rule and no side of the source moves by more than sigma_y
+    between two. Each element is two lines at its Gauss points: one at its centre is 3 % out on the plume's flank.
     """
+    index, area, sigma_v, width = piece
+    table, delay, cone_constant, cone_slope = plume
     step = _STEP
     if max_elements > 0:
-        ratio = max(xs.min(), _LAST_CUT) / max(xs.max(), _LAST_CUT)
+        ratio = max(_min(xs), _LAST_CUT) / max(_max(xs), _LAST_CUT)
         step = max(step, 1.0 - ratio ** (1.0 / max_elements))  # equation 6
-    total = aged = 0.0
-    upper = xs.max()
-    while upper > max(xs.min(), 0.0):
+    upper, sigma_y, sigma_y_at = _max(xs), 0.0, math.inf
+    while upper > max(_min(xs), 0.0):
         # Between two corners the source is a trapezium.
         near, far = max(_next_corner(xs, upper), 0.0), upper
         upper = near
@@ -95,37 +152,45 @@ def plume_integral(
             continue
         middle = 0.5 * (near + far)
         low, low_slope, high, high_slope = _chord(xs, ys, middle)
-        near, far = _trim(near, far, low - low_slope * middle - cone[0], low_slope - cone[1])
-        near, far = _trim(near, far, high_slope * middle - high - cone[0], -high_slope - cone[1])
-        sigma_y = 0.0
+        near, far = _trim(near, far, low - low_slope * middle - cone_constant, low_slope - cone_slope)
+        near, far = _trim(near, far, high_slope * middle - high - cone_constant, -high_slope - cone_slope)
         while far - near > 1e-9:
-            length = step * far if far > _LAST_CUT * 1.001 else far
+            if far < 0.7 * sigma_y_at:  # nearer than where it was looked up, sigma_y is a bound
+                air, time, _ = look_up(table, single(far))
+                sigma_y, sigma_y_at = with_traffic(air, time, single(sigma_v), single(width)), far
+            length = min(step * far if far > _LAST_CUT * 1.001 else far, far - near)
+            left, right = low + low_slope * (far - middle), high + high_slope * (far - middle)
             if max_elements == 0:
-                if sigma_y == 0.0:
-                    sigma_y = _plume_at(table, far, sigma_v, width)[0]
-                for y, slope in ((low, low_slope), (high, high_slope)):
-                    beyond = max(abs(y + slope * (far - middle)) - TRIM * sigma_y, 0.0)
-                    length = min(length, max((beyond + sigma_y) / (abs(slope) + 1e-30), 1e-9 * far))
-            length = min(length, far - near)
-            for position in (0.5 - _GAUSS, 0.5 + _GAUSS):
-                x = far - position * length
-                sigma_y, time, log_exposure = _plume_at(table, x, sigma_v, width)
-                left, right = low + low_slope * (x - middle), high + high_slope * (x - middle)
-                if left < TRIM * sigma_y and right > -TRIM * sigma_y:
-                    part = 0.5 * length * math.exp(log_exposure) * crosswind_line(left, right, sigma_y)
-                    total += part
-                    aged += part * reaction_time(time, single(delay))
+                for side, slope in ((left, low_slope), (right, high_slope)):
+                    allowed = max(abs(side) - TRIM * sigma_y, 0.0) + sigma_y * far / sigma_y_at
+                    if abs(slope) * length > allowed:
+                        length = max(allowed / abs(slope), 1e-9 * far)
+            for back in ((0.5 - _GAUSS) * length, (0.5 + _GAUSS) * length):
+                start, end = left - low_slope * back, right - high_slope * back
+                start, end = max(start, -_CLIP * sigma_y), min(end, _CLIP * sigma_y)
+                if start < min(end, TRIM * sigma_y) and end > -TRIM * sigma_y:
+                    lines[0, count], lines[1, count], lines[2, count] = (
+                        far - back,
+                        0.5 * (start + end),
+                        end - start,
+                    )
+                    lines[3, count], lines[4, count], lines[5, count] = 0.5 * length / area, sigma_v, width
+                    owners[count] = index
+                    count += 1
+            if count > len(owners) - 2:
+                sum_lines(lines, owners, count, table, delay, unit, unit_aged)
+                count = 0
             far -= length
-    return total, aged
+    return count
 
 
-@kernel
+@bare
 def _cut_length(position: float, offset: float, step: float) -> float:
     """The length of the next element along a line that passes the receptor at `offset`."""
     return step * max(math.hypot(position, offset), 2.0 * NEAREST)
 
 
-@kernel
+@bare
 def radial_sub_sources(
     xs: Floats, ys: Floats, gap: float, max_elements: int, log_step: float, histogram: Floats
 ) -> None:
@@ -135,11 +200,11 @@ def radial_sub_sources(
     """
     step = _STEP / 2.0
     if max_elements > 0:
-        extent = math.hypot(max(xs.max(), -xs.min()), max(ys.max(), -ys.min()))
+        extent = math.hypot(max(_max(xs), -_min(xs)), max(_max(ys), -_min(ys)))
         sides = 2.0 if gap < extent / 2.0 else 1.0
         step = max(step, sides * math.log(extent / max(gap, NEAREST) + 1.0) / max_elements)
-    far = xs.max()
-    while far > xs.min():
+    far = _max(xs)
+    while far > _min(xs):
         near = _next_corner(xs, far)
         while far - near > 1e-9:
             length = min(_cut_length(far, gap, step) / (1.0 + step), far - near)
@@ -162,7 +227,7 @@ def radial_sub_sources(
         far = near
 
 
-@kernel
+@bare
 def add_at_distance(distance: float, area: float, log_step: float, histogram: Floats) -> None:
     """Share area / distance between the two nearest bins, which stand at NEAREST exp(n log_step)."""
     position = min(math.log(max(distance, NEAREST) / NEAREST) / log_step, len(histogram) - 1.001)

@@ -7,12 +7,13 @@ from typing import Any, Literal
 import numpy as np
 import shapely
 
-from .arrays import Floats
+from .arrays import Booleans, Floats
 from .boundary_layer import Hours
 from .elements import Elements
 from .families import Family, Fields, LayerScheme, make_families
-from .footprint import Footprint, HourWeights
+from .footprint import Footprint
 from .footprint_basis import sample_hours
+from .mean_footprint import MeanFootprint
 from .plume_table import LayerRelease, Plumes, table_distances, tabulate
 from .sources import SourceGroup
 from .tally import Tally
@@ -45,7 +46,10 @@ class Setting:
 
     fields: Fields
     hours: Hours  # the usable ones
-    heights: Floats  # of the receptors; a level is an index into these
+    heights: (
+        Floats  # by level. A level is the receptors that share a height, and which fields they want hourly
+    )
+    wanted_hourly: Booleans  # [level, field]
     reach: float  # m, the farthest that a receptor is from a source
     max_elements: int | None = None
 
@@ -55,7 +59,7 @@ class FamilyHours:
     """A family through a block of hours: tables for the levels on elements, and weights for the others."""
 
     plumes: Plumes | None
-    weights: dict[int, list[HourWeights]]
+    weights: dict[int, Any]  # what each level's footprint solver made of the hours
 
 
 class FamilySolver:
@@ -71,15 +75,17 @@ class FamilySolver:
         self._table_of = {level: table for table, level in enumerate(on_elements + on_footprint)}
         self._heights = setting.heights[list(self._table_of)]
         self._elements = Elements(family, setting.max_elements) if on_elements else None
-        self._footprints: dict[int, Footprint] = {}
+        self._footprints: dict[int, Footprint | MeanFootprint] = {}
         if on_footprint:
             sample = sample_hours(setting.hours, factors)
             plumes = tabulate(
                 family.release, setting.hours[sample], factors[sample], self._heights, self._reach
             )
             for level in on_footprint:
-                self._footprints[level] = Footprint(
-                    family, setting.fields, plumes, self._table_of[level], setting.reach
+                own = (plumes, self._table_of[level], setting.reach)
+                hourly = setting.wanted_hourly[level].any()
+                self._footprints[level] = (
+                    Footprint(family, setting.fields, *own) if hourly else MeanFootprint(family, *own)
                 )
 
     def prepare(self, hours: Hours, factors: Floats, lead_in: int = 0) -> FamilyHours:
@@ -136,7 +142,8 @@ def hourly_concentrations(
     fields = Fields(tuple(dict.fromkeys(pollutant for group in groups for pollutant in group.rates)))
     factors = np.ones(len(hours)) if factors is None else factors
     heights, levels, counts = np.unique(z, return_inverse=True, return_counts=True)
-    setting = Setting(fields, hours, heights, greatest_distance(groups, x, y), max_elements)
+    wanted = np.ones((len(heights), len(fields)), bool)
+    setting = Setting(fields, hours, heights, wanted, greatest_distance(groups, x, y), max_elements)
     result = np.zeros((len(fields), len(hours), len(x)), np.float32)
     for family in make_families(groups, fields, layer=layer):
         solvers = [choose_solver(solver, family, count, len(hours)) for count in counts]

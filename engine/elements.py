@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Floats, Integers
-from .compiled import kernel
+from .compiled import bare
 from .families import Family, Pieces
 from .piece_elements import add_plumes, add_radial_parts, wind_frames
 from .plume_table import Plumes
@@ -54,12 +54,12 @@ class Elements:
 
 def _geometry(pieces: Pieces) -> Floats:
     """The rows that `piece_elements` names, with a column for each piece."""
-    area, centre, _, radius = moments(pieces.corners)
+    area, centre, radius = moments(pieces.corners)
     arm, thickness = principal_axes(pieces.corners)
     return np.array([*centre.T, radius, area, pieces.sigma_v, pieces.width, *arm.T, thickness], order="C")
 
 
-@kernel
+@bare
 def _add_rows(
     values: Floats, shares: tuple[Integers, ...], receptor: int, hourly: Floats, sums: Floats
 ) -> None:

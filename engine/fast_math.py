@@ -1,4 +1,4 @@
-"""Single-precision exp, log and arctangent as plain arithmetic, so that the loops round them are vectorised.
+"""Single-precision exp, log, erfc and arctangent as plain arithmetic, so that the loops round them are vectorised.
 
 Each is good to about 1e-6. Constants are float32, as one double would widen the whole loop.
 """
@@ -49,3 +49,15 @@ def fast_bearing(east: Single, north: Single) -> Single:
     angle = single(math.pi / 2) - angle if abs(east) > abs(north) else angle
     angle = single(math.pi) - angle if north < single(0.0) else angle
     return single(2 * math.pi) - angle if east < single(0.0) else angle
+
+
+@inline
+def fast_erfc(x: Single) -> Single:
+    """erfc(x), with that relative precision in the tail too. The Chebyshev fit of Numerical Recipes, 6.2."""
+    t = single(1.0) / (single(1.0) + single(0.5) * abs(x))
+    fit = single(-1.13520398) + t * (single(1.48851587) + t * (single(-0.82215223) + t * single(0.17087277)))
+    fit = single(0.09678418) + t * (single(-0.18628806) + t * (single(0.27886807) + t * fit))
+    tail = t * fast_exp(
+        single(-1.26551223) + t * (single(1.00002368) + t * (single(0.37409196) + t * fit)) - x * x
+    )
+    return tail if x >= single(0.0) else single(2.0) - tail

@@ -68,11 +68,6 @@ class Model:
     streets: Streets | None = None
     street_rates: Sequence[Floats] = ()  # by group: [feature, field] in ug/s
 
-    def hourly_pollutants(self, inert_hourly: bool) -> Sequence[str]:
-        """Those that are found by the hour. The chemistry needs NOx's hours; the others' means do not."""
-        made = self.pollutants[len(self.setting.fields.pollutants) :]
-        return self.pollutants if inert_hourly else ["NOx", *made] if made else []
-
     def prepare(self, block: Block) -> BlockAir:
         fields, hours = self.setting.fields, self.hours[block.computed]
         factors = {profile: values[block.computed] for profile, values in self.factors.items()}
@@ -120,12 +115,11 @@ class Model:
         x: Floats,
         y: Floats,
         level: int,
-        inert_hourly: bool = True,
         by_road_factor: bool = False,
     ) -> Concentrations:
-        """At receptors of one level. Without `inert_hourly`, only what the chemistry needs is found by the hour."""
+        """At receptors of one level."""
         fields, lead_in = self.setting.fields, prepared.block.lead_in
-        wanted = np.isin(fields.names, self.hourly_pollutants(inert_hourly))
+        wanted = self.setting.wanted_hourly[level]
         in_canyon = locate(self.streets, x, y, self.setting.heights[level]) if self.streets else None
         size = (fields, len(prepared.hours), len(self.profiles), wanted)
         others = Tally.empty(x, y, *size)

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from .arrays import Floats, Integers
-from .compiled import inline, kernel
-from .decomposition import TRIM, add_at_distance, plume_integral, radial_sub_sources
+from .compiled import bare, inline, kernel
+from .decomposition import TRIM, add_at_distance, cut_into_lines, radial_sub_sources, sum_lines
 from .fast_math import Single, fast_exp, single
 from .plume_table import (
     LOG_STEP,
@@ -37,7 +37,7 @@ _FAR_DISTANCE, _FAR_RADIUS, _FARTHEST_RADIUS = 1000.0, 0.05, 0.004
 _RADIAL_BINS = 8  # to each step of the table
 
 
-@kernel
+@bare
 def _cone(table: Floats, beyond: float, sigma_v: float, width: float) -> tuple[float, float]:
     """A line, constant + slope x, that stays above TRIM sigma_y and is close to it past the distance `beyond`."""
     constant = slope = 0.0
@@ -120,44 +120,39 @@ def _add_zone(
     corners, geometry, rates = source
     tables, direction, traffic, delay = rows
     unit, unit_aged = np.empty(len(corners), np.float32), np.empty(len(corners), np.float32)
-    xs, ys = np.empty(4), np.empty(4)
+    xs, ys, lines, owners = np.empty(4), np.empty(4), np.empty((6, 512), np.float32), np.empty(512, np.uint32)
     for row in range(len(direction)):
         if math.isnan(direction[row]):
             continue
-        table, sine, cosine, cone = (
-            tables[row],
-            frames[row, 0],
-            frames[row, 1],
-            (frames[row, 2], frames[row, 3]),
-        )
+        table, sine, cosine = tables[row], frames[row, 0], frames[row, 1]
+        plume = (table, delay[row], frames[row, 2], frames[row, 3])
         wind = (single(sine), single(cosine), single(traffic[row]), single(delay[row]))
         for part in range(2):
             first, stop = (spans[row, 0], spans[row, 1]) if part else (0, spans[row, 2])
+            if first == stop:
+                continue
             if as_pairs:
                 large = _as_pairs(geometry, first, stop, table, wind, unit, unit_aged)
             else:
                 large = _as_points(geometry, first, stop, table, wind, unit, unit_aged)
+            count = np.int64(0)
             for piece in range(first, stop if large else first):
                 if unit[piece] < 0.0:
+                    unit[piece] = unit_aged[piece] = 0.0
                     for corner in range(4):
                         east, north = corners[piece, corner, 0], corners[piece, corner, 1]
                         xs[corner], ys[corner] = east * sine + north * cosine, east * cosine - north * sine
-                    sigma_v, width = (
-                        geometry[SIGMA_V, piece] * traffic[row],
-                        np.float64(geometry[WIDTH, piece]),
+                    area, width = np.float64(geometry[AREA, piece]), np.float64(geometry[WIDTH, piece])
+                    own = (piece, area, geometry[SIGMA_V, piece] * traffic[row], width)
+                    count = cut_into_lines(
+                        xs, ys, own, plume, max_elements, lines, owners, count, unit, unit_aged
                     )
-                    total, total_aged = plume_integral(
-                        xs, ys, table, sigma_v, width, delay[row], cone, max_elements
-                    )
-                    unit[piece], unit_aged[piece] = (
-                        total / geometry[AREA, piece],
-                        total_aged / geometry[AREA, piece],
-                    )
+            sum_lines(lines, owners, count, table, delay[row], unit, unit_aged)
             for field in range(len(rates)):
                 values[row, field] += _dot(rates, field, unit_aged if field == aged else unit, first, stop)
 
 
-@kernel
+@bare
 def _dot(matrix: Floats, row: int, vector: Floats, first: int, stop: int) -> float:
     total = 0.0
     for index in range(np.uint64(first), np.uint64(stop)):
@@ -183,7 +178,7 @@ def _is_missed(upwind: Single, across: Single, radius: Single, sigma_y: Single) 
     return (upwind + radius <= single(0.0)) | (beside & (upwind > single(1e-3)))
 
 
-@kernel
+@bare
 def _as_points(
     geometry: Floats,
     first: int,
@@ -210,7 +205,7 @@ def _as_points(
     return large
 
 
-@kernel
+@bare
 def _as_pairs(
     geometry: Floats,
     first: int,

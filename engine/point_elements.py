@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .arrays import Floats, Integers
-from .compiled import kernel
+from .compiled import bare, kernel
 from .decomposition import TRIM
 from .fast_math import Single, single
 from .piece_elements import Rows, X, Y
@@ -74,7 +74,7 @@ def add_points(
                         total[receptor] += rate * source[receptor]
 
 
-@kernel
+@bare
 def _plume(
     east: Floats,
     north: Floats,
@@ -94,7 +94,7 @@ def _plume(
         unit[receptor], unit_aged[receptor] = value, value * reaction_time(time, delay)
 
 
-@kernel
+@bare
 def _radial(
     east: Floats, north: Floats, table: Floats, delay: Single, unit: Floats, unit_aged: Floats
 ) -> None:

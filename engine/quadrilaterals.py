@@ -37,7 +37,7 @@ def convex_pieces(polygons: Geometries) -> tuple[Floats, Integers]:
     return corners[keep], feature[keep]
 
 
-def _central_moments(corners: Floats) -> tuple[Floats, Floats, Floats]:
+def central_moments(corners: Floats) -> tuple[Floats, Floats, Floats]:
     """Each piece's area, centroid and covariance matrix."""
     origin = corners[:, 0]
     relative = corners - origin[:, None]
@@ -52,15 +52,14 @@ def _central_moments(corners: Floats) -> tuple[Floats, Floats, Floats]:
     return area, origin + centre, second / divisor[:, None, None] - centre[:, :, None] * centre[:, None]
 
 
-def moments(corners: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each piece's area, its centroid, and the root-mean-square and greatest distances from that."""
-    area, centre, covariance = _central_moments(corners)
-    spread = np.sqrt(np.maximum(covariance[:, 0, 0] + covariance[:, 1, 1], 0.0))
-    return area, centre, spread, np.linalg.norm(corners - centre[:, None], axis=2).max(axis=1, initial=0.0)
+def moments(corners: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each piece's area, its centroid, and its greatest distance from that."""
+    area, centre, _ = central_moments(corners)
+    return area, centre, np.linalg.norm(corners - centre[:, None], axis=2).max(axis=1, initial=0.0)
 
 
 def principal_axes(corners: Floats) -> tuple[Floats, Floats]:
     """Each piece's standard deviation along its length, as a vector, and half its equivalent thickness."""
-    variances, axes = np.linalg.eigh(_central_moments(corners)[2])
+    variances, axes = np.linalg.eigh(central_moments(corners)[2])
     deviations = np.sqrt(np.maximum(variances, 0.0))
     return axes[:, :, 1] * deviations[:, 1:], np.sqrt(3.0) * deviations[:, 0]

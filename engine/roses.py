@@ -9,10 +9,10 @@ from numba import types
 from numba.extending import intrinsic
 
 from .arrays import Floats, Integers
-from .compiled import inline, kernel
-from .fast_math import Single, fast_bearing, fast_log, single
-from .plume_table import NEAREST
-from .source_tree import BATCH, STACK, SourceTree, gather_samples
+from .compiled import bare, inline, kernel
+from .fast_math import Single, single
+from .source_samples import Samples, Shape, new_samples, next_samples
+from .source_tree import SourceTree
 
 LANES = 16  # a rose's length in each bearing is a multiple of this
 
@@ -28,78 +28,76 @@ def spline_weights(offset: Single) -> tuple[Single, Single, Single]:
     )
 
 
-@kernel
-def emission_roses(
-    tree: SourceTree, x: Floats, y: Floats, left_out: Integers, starts: Integers, basis: Floats, log_step: float,
-    bearings: int,
-) -> Floats:  # fmt: skip
-    """Roses as [bearing, receptor, component].
+def spline_spectrum(frequency: Integers, bearings: int) -> Floats:
+    """By how much those weights damp a wave in bearing."""
+    return 0.75 + 0.25 * np.cos(2 * np.pi * frequency / bearings)
 
-    `basis` is [sigma_v class, width class, radius, component], times the radius; its radii stand at
-    NEAREST exp(n log_step). Receptor n leaves out the leaves in left_out from starts[n] on.
+
+@kernel
+def bearing_taps(positions: Floats, bearings: int) -> tuple[Integers, Floats]:
+    """The nearest bearing to each direction, and the weights of the three round it."""
+    nearest, taps = np.empty(len(positions), np.int64), np.empty((len(positions), 3), np.float32)
+    for row, position in enumerate(positions):
+        spoke = math.floor(position + 0.5)
+        nearest[row] = spoke % bearings
+        taps[row, 0], taps[row, 1], taps[row, 2] = spline_weights(single(position - spoke))
+    return nearest, taps
+
+
+def on_cache_lines(values: Floats) -> Floats:
+    """A float32 copy that starts on a cache line, so that no run of LANES values straddles two."""
+    buffer = np.empty(values.size + LANES, np.float32)
+    start = -buffer.ctypes.data % (4 * LANES) // 4
+    aligned = buffer[start : start + values.size].reshape(values.shape)
+    aligned[...] = values
+    return aligned
+
+
+def emission_roses(
+    tree: SourceTree, x: Floats, y: Floats, left_out: tuple[Integers, Integers], basis: Floats, shape: Shape
+) -> Floats:
+    """Roses as [bearing, receptor, component]. `basis` is [sigma_v class, width class, radius, component].
+
+    `left_out` holds lists of leaves to skip, and where each receptor's list starts.
     """
-    length = basis.shape[3]
-    roses = np.empty((bearings, len(x), length), np.float32)
-    rose = np.empty((bearings + 3, length), np.float32)  # with room for the bearings that wrap round
-    samples, stack = np.empty((5, BATCH), np.float32), np.empty((STACK, 9))
-    places, weights = np.empty((2, BATCH), np.int32), np.empty((5, BATCH), np.float32)
-    state = np.empty(3, np.int64)
-    for receptor in range(len(x)):
-        rose[:], state[:] = 0.0, 0
-        omitted = left_out[starts[receptor] :]
-        count = 1
-        while count:
-            count = gather_samples(tree, x[receptor], y[receptor], omitted, state, stack, samples)
-            _place(samples, count, basis.shape, log_step, bearings, places, weights)
-            _deposit(count, places, weights, basis, rose)
-        for component in range(length):
-            rose[bearings, component] += rose[0, component]
-            rose[1, component] += rose[bearings + 1, component]
-            rose[2, component] += rose[bearings + 2, component]
-        for bearing in range(bearings):
-            _set_lanes(roses, (bearing * len(x) + receptor) * length, rose, (bearing + 1) * length, length)
+    roses = np.empty((shape[3], len(x), basis.shape[3]), np.float32)
+    rose = on_cache_lines(
+        np.zeros((shape[3] + 3, basis.shape[3]))
+    )  # with room for the bearings that wrap round
+    _fill_roses(tree, x, y, *left_out, basis, shape, new_samples(), rose, roses)
     return roses
 
 
-@inline
-def _set_lanes(target: Floats, at: int, source: Floats, start: int, length: int) -> None:
-    flat_target, flat_source = target.reshape(-1), source.reshape(-1)
-    for index in range(length):
-        flat_target[np.uint64(at + index)] = flat_source[np.uint64(start + index)]
-
-
-@kernel
-def _place(
-    samples: Floats,
-    count: int,
-    shape: tuple[int, ...],
-    log_step: float,
-    bearings: int,
-    places: Integers,
-    weights: Floats,
+@bare
+def _fill_roses(
+    tree: SourceTree,
+    x: Floats,
+    y: Floats,
+    left_out: Integers,
+    starts: Integers,
+    basis: Floats,
+    shape: Shape,
+    samples: Samples,
+    rose: Floats,
+    roses: Floats,
 ) -> None:
-    """Each sample's cell in the basis and in the rose, its offsets within them, and its emission over distance."""
-    last_v, last_width, last_radius = (
-        single(max(shape[0] - 2, 0)),
-        single(max(shape[1] - 2, 0)),
-        single(shape[2] - 1.001),
-    )
-    widths, radii = single(shape[1]), single(shape[2])
-    per_log, per_radian = single(1.0 / log_step), single(bearings / (2.0 * math.pi))
-    for index in range(count):
-        east, north = samples[0, index], samples[1, index]
-        distance = np.sqrt(east * east + north * north + single(1e-5))
-        radius = min(max(fast_log(distance * single(1 / NEAREST)) * per_log, single(0.0)), last_radius)
-        bearing = fast_bearing(east, north) * per_radian
-        v, width = min(np.floor(samples[3, index]), last_v), min(np.floor(samples[4, index]), last_width)
-        ring, spoke = np.floor(radius), np.floor(bearing + single(0.5))
-        places[0, index], places[1, index] = (v * widths + width) * radii + ring, spoke
-        weights[0, index], weights[1, index] = samples[3, index] - v, samples[4, index] - width
-        weights[2, index], weights[3, index] = radius - ring, bearing - spoke
-        weights[4, index] = samples[2, index] / distance
+    bearings, length = shape[3], basis.shape[3]
+    for receptor in range(len(x)):
+        count = 1
+        while count:
+            count = next_samples(tree, x[receptor], y[receptor], left_out[starts[receptor] :], shape, samples)
+            _deposit(count, samples[0], samples[1], basis, rose)
+        for target, source in ((bearings, 0), (1, bearings + 1), (2, bearings + 2)):
+            for component in range(length):
+                rose[target, component] += rose[source, component]
+                rose[source, component] = 0.0
+        for bearing in range(bearings):
+            for component in range(length):
+                roses[bearing, receptor, component] = rose[bearing + 1, component]
+                rose[bearing + 1, component] = 0.0
 
 
-@kernel
+@bare
 def _deposit(count: int, places: Integers, weights: Floats, basis: Floats, rose: Floats) -> None:
     one, length = single(1.0), basis.shape[3]
     next_width = basis.shape[2] * length if basis.shape[1] > 1 else 0
@@ -110,7 +108,7 @@ def _deposit(count: int, places: Integers, weights: Floats, basis: Floats, rose:
         shares = (inner * (one - v), outer * (one - v), inner * v, outer * v)
         spline = spline_weights(weights[3, index])
         for lane in range(0, length, LANES):
-            a, b = places[0, index] * length + lane, places[1, index] * length + lane
+            a, b = np.int64(places[0, index]) * length + lane, np.int64(places[1, index]) * length + lane
             sources, targets = (
                 (a, a + length, a + next_v, a + next_v + length),
                 (b, b + length, b + 2 * length),
@@ -155,13 +153,14 @@ def _type_mix_lanes(
                     builder.shuffle_vector(factor, factor, zeros),
                 )
 
+        def multiply_add(first: Any, second: Any, third: Any) -> Any:
+            return builder.fadd(builder.fmul(first, second, flags=["fast"]), third, flags=["fast"])
+
         mix = ir.Constant(vector, None)
         for address, share in runs(0):
-            mix = builder.fadd(mix, builder.fmul(builder.load(address, align=4), share))
+            mix = multiply_add(builder.load(address, align=4), share, mix)
         for address, weight in runs(3):
-            builder.store(
-                builder.fadd(builder.load(address, align=4), builder.fmul(mix, weight)), address, align=4
-            )
+            builder.store(multiply_add(mix, weight, builder.load(address, align=4)), address, align=4)
 
     return types.void(source, starts, shares, target, places, weights), generate
 

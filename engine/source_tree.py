@@ -1,4 +1,8 @@
-"""A binary tree over a family's pieces, in which distant pieces merge into one point (after Barnes and Hut)."""
+"""A binary tree over a family's pieces, in which distant pieces merge (after Barnes and Hut).
+
+A node stands for its pieces as two points, or four if it is not thin. They are its Gauss points: they keep its
+emission's mean, variance and lengthwise skewness, so the error is of the fourth order in its size.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,168 +10,130 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats, Integers
-from .compiled import inline, kernel
-from .fast_math import fast_log, single
+from .compiled import bare, kernel
 from .plume_table import LOG_STEP, NEAREST
-from .quadrilaterals import moments
+from .quadrilaterals import central_moments, moments
 
-# A node's columns. It is one sample for receptors farther than the root of OPENS_WITHIN.
-X, Y, OPENS_WITHIN, EMISSION, CLASS_V, CLASS_WIDTH = range(6)
+# A node's columns. Two are squared distances: within the first it is opened, and within the second it is not thin.
+X, Y, OPENS_WITHIN, THICK_WITHIN = range(4)
+# Its points' columns: each end's offset from the centre and emission, the offset sideways, and the traffic's class.
+FRONT, BACK, SIDE, CLASS = 0, 3, 6, 8
+THIN = 0.35  # of the spacing: a narrower source needs one point across it
+
+_EMISSION, _CLASS_V, _CLASS_WIDTH, _XX, _XY, _YY, _RADIUS = range(2, 9)  # a leaf's columns, after X and Y
 
 
 class SourceTree(NamedTuple):
     """Nodes in depth-first order, so that a node's descendants are those from it up to its `after`."""
 
     nodes: Floats
+    points: Floats
     after: Integers
     piece: Integers  # a leaf's piece
     corners: Floats
-    spacings: Floats  # at each tabulated distance, how far apart samples may be
+    spacings: Floats  # at each tabulated distance, how far apart samples may be on average
 
 
 def build_tree(corners: Floats, emission: Floats, classes: Floats, spacings: Floats) -> SourceTree:
     """A tree of pieces with positive emissions. `classes` places each on the two axes of traffic classes."""
-    _, centre, spread, radius = moments(corners)
-    leaves = np.column_stack([centre, spread, emission, classes, radius])
-    return SourceTree(*_grow(leaves, spacings), np.ascontiguousarray(corners), spacings)
+    _, centre, covariance = central_moments(corners)
+    leaves = np.column_stack(
+        [centre, emission, classes, covariance.reshape(-1, 4)[:, [0, 1, 3]], moments(corners)[2]]
+    )
+    return SourceTree(*_grow(np.ascontiguousarray(leaves), spacings), np.ascontiguousarray(corners), spacings)
 
 
 @kernel
-def _grow(leaves: Floats, spacings: Floats) -> tuple[Floats, Integers, Integers]:
+def _grow(leaves: Floats, spacings: Floats) -> tuple[Floats, Floats, Integers, Integers]:
     count = 2 * len(leaves) - 1
-    nodes, after, piece = np.zeros((count, 6)), np.empty(count, np.int64), np.empty(count, np.int64)
-    order = np.arange(len(leaves))
+    nodes, points = np.zeros((count, 4)), np.zeros((count, 10), np.float32)
+    after, piece, order = np.empty(count, np.int64), np.empty(count, np.int64), np.arange(len(leaves))
     pending = [(0, len(leaves))]
     for node in range(count):
         start, stop = pending.pop()
         after[node], piece[node] = node + 2 * (stop - start) - 1, order[start]
-        total = 0.0
-        for index in order[start:stop]:
-            total += leaves[index, EMISSION]
-            for column in (X, Y, CLASS_V, CLASS_WIDTH):
-                nodes[node, column] += leaves[index, EMISSION] * leaves[index, column]
-        for column in (X, Y, CLASS_V, CLASS_WIDTH):
-            nodes[node, column] /= total
-        variance = radius = 0.0
-        west, east, south, north = math.inf, -math.inf, math.inf, -math.inf
-        for index in order[start:stop]:
-            x, y = leaves[index, X], leaves[index, Y]
-            offset = math.hypot(x - nodes[node, X], y - nodes[node, Y])
-            variance += leaves[index, EMISSION] / total * (offset**2 + leaves[index, 2] ** 2)
-            radius = max(radius, offset + leaves[index, 6])
-            west, east, south, north = min(west, x), max(east, x), min(south, y), max(north, y)
-        # An even strip's length is sqrt(12) times its spread. The radius guards against a weak outlier.
-        opens_within = max(_distance_for(math.sqrt(12.0 * variance), spacings), 8.0 * radius)
-        nodes[node, EMISSION], nodes[node, OPENS_WITHIN] = total, opens_within**2
+        east, north = _merge(leaves, order[start:stop], spacings, nodes[node], points[node])
         if stop - start > 1:
-            axis, middle = (X, (west + east) / 2) if east - west > north - south else (Y, (south + north) / 2)
-            split = start
-            for index in range(start, stop):
-                if leaves[order[index], axis] < middle:
-                    order[index], order[split] = order[split], order[index]
-                    split += 1
-            if split in (start, stop):  # they lie on top of each other
-                split = (start + stop) // 2
+            split = start + _partition(leaves, order[start:stop], east, north)
             pending.append((split, stop))
             pending.append((start, split))
-    return nodes, after, piece
+    return nodes, points, after, piece
 
 
-@kernel
-def _distance_for(size: float, spacings: Floats) -> float:
-    """The least distance at which a source of this size is one sample."""
-    for node in range(len(spacings)):
-        if spacings[node] >= size:
-            return NEAREST * math.exp(LOG_STEP * node) * size / spacings[node]
-    return NEAREST * math.exp(LOG_STEP * (len(spacings) - 1)) * size / spacings[-1]
+@bare
+def _merge(
+    leaves: Floats, members: Integers, spacings: Floats, node: Floats, points: Floats
+) -> tuple[float, float]:
+    """Fill in a node and its points from its leaves, and return the direction of its length."""
+    total = x = y = class_v = class_width = 0.0
+    for leaf in members:
+        emission = leaves[leaf, _EMISSION]
+        total += emission
+        x, y = x + emission * leaves[leaf, X], y + emission * leaves[leaf, Y]
+        class_v += emission * leaves[leaf, _CLASS_V]
+        class_width += emission * leaves[leaf, _CLASS_WIDTH]
+    x, y = x / total, y / total
+    xx = xy = yy = radius = 0.0
+    for leaf in members:
+        share, dx, dy = leaves[leaf, _EMISSION] / total, leaves[leaf, X] - x, leaves[leaf, Y] - y
+        xx += share * (dx * dx + leaves[leaf, _XX])
+        xy += share * (dx * dy + leaves[leaf, _XY])
+        yy += share * (dy * dy + leaves[leaf, _YY])
+        radius = max(radius, math.sqrt(dx * dx + dy * dy) + leaves[leaf, _RADIUS])
+    angle, difference = 0.5 * math.atan2(2.0 * xy, xx - yy), math.hypot(0.5 * (xx - yy), xy)
+    east, north = math.cos(angle), math.sin(angle)
+    along, across = 0.5 * (xx + yy) + difference + 1e-12, max(0.5 * (xx + yy) - difference, 0.0)
+    third = 0.0
+    for leaf in members:
+        offset = (leaves[leaf, X] - x) * east + (leaves[leaf, Y] - y) * north
+        own = (
+            leaves[leaf, _XX] * east**2
+            + 2.0 * leaves[leaf, _XY] * east * north
+            + leaves[leaf, _YY] * north**2
+        )
+        third += leaves[leaf, _EMISSION] / total * offset * (offset**2 + 3.0 * own)
+    middle = third / (2.0 * along)
+    front, back = middle + math.sqrt(middle**2 + along), middle - math.sqrt(middle**2 + along)
+    points[FRONT], points[FRONT + 1], points[FRONT + 2] = (
+        front * east,
+        front * north,
+        -back / (front - back) * total,
+    )
+    points[BACK], points[BACK + 1], points[BACK + 2] = (
+        back * east,
+        back * north,
+        front / (front - back) * total,
+    )
+    points[SIDE], points[SIDE + 1] = -north * math.sqrt(across), east * math.sqrt(across)
+    points[CLASS], points[CLASS + 1] = class_v / total, class_width / total
+    # An even strip is sqrt(12) standard deviations long, and two points serve two spacings of it.
+    # The radius guards against a weak outlier.
+    node[X], node[Y] = x, y
+    node[OPENS_WITHIN] = max(_distance_for(math.sqrt(3.0 * along), spacings), 4.0 * radius) ** 2
+    node[THICK_WITHIN] = _distance_for(math.sqrt(12.0 * across) / THIN, spacings) ** 2
+    return east, north
 
 
-@inline
-def _spacing_at(distance: float, spacings: Floats) -> float:
-    position = fast_log(single(max(distance / NEAREST, 1.0))) / LOG_STEP
-    return spacings[min(int(position + 0.5), len(spacings) - 1)]
+@bare
+def _partition(leaves: Floats, members: Integers, east: float, north: float) -> int:
+    """Halve a node's length, move the leaves of one half to the front, and return their number."""
+    low, high = math.inf, -math.inf
+    for leaf in members:
+        position = leaves[leaf, X] * east + leaves[leaf, Y] * north
+        low, high = min(low, position), max(high, position)
+    split = 0
+    for index in range(len(members)):
+        leaf = members[index]
+        if leaves[leaf, X] * east + leaves[leaf, Y] * north < 0.5 * (low + high):
+            members[index], members[split] = members[split], leaf
+            split += 1
+    return split if 0 < split < len(members) else len(members) // 2  # else they lie on top of each other
 
 
-# A batch of samples has these rows: east and north of the receptor, then as a node's from EMISSION on.
-BATCH = 4096
-_MOST_PER_CELL = 32  # samples along a cell's side; a larger cell is halved first
-STACK = 256
-
-
-@kernel
-def gather_samples(
-    tree: SourceTree, x: float, y: float, left_out: Integers, state: Integers, stack: Floats, samples: Floats
-) -> int:
-    """Fill `samples` with the next batch of point sources round a receptor, and return their number.
-
-    `state` starts as zeros and holds the place between batches: the node, the next of the leaves `left_out`
-    (rising, and ending in one past the last node), and the number of cells of a leaf on the stack.
-    """
-    nodes, after = tree.nodes, tree.after
-    node, skipped, cells, count = state[0], state[1], state[2], 0
-    while count < BATCH - _MOST_PER_CELL**2 and (node < len(nodes) or cells):
-        if cells:
-            cells, count = _sample_cell(tree, node - 1, stack, cells, samples, count)
-            continue
-        east, north = nodes[node, X] - x, nodes[node, Y] - y
-        if east * east + north * north >= nodes[node, OPENS_WITHIN] and left_out[skipped] >= after[node]:
-            samples[0, count], samples[1, count], samples[2, count] = east, north, nodes[node, EMISSION]
-            samples[3, count], samples[4, count] = nodes[node, CLASS_V], nodes[node, CLASS_WIDTH]
-            count += 1
-            node = after[node]
-            continue
-        if node == left_out[skipped]:
-            skipped += 1
-        elif after[node] == node + 1:
-            corners = tree.corners[tree.piece[node]]
-            for corner in range(4):
-                stack[0, 2 * corner], stack[0, 2 * corner + 1] = (
-                    corners[corner, 0] - x,
-                    corners[corner, 1] - y,
-                )
-            area = (stack[0, 4] - stack[0, 0]) * (stack[0, 7] - stack[0, 3])
-            area -= (stack[0, 5] - stack[0, 1]) * (stack[0, 6] - stack[0, 2])
-            stack[0, 8], cells = 2.0 * nodes[node, EMISSION] / area, 1  # emission per signed area
+@bare
+def _distance_for(spacing: float, spacings: Floats) -> float:
+    """The least distance at which samples may be this far apart."""
+    node = 0
+    while node < len(spacings) - 1 and spacings[node] < spacing:
         node += 1
-    state[0], state[1], state[2] = node, skipped, cells
-    return count
-
-
-@inline
-def _sample_cell(
-    tree: SourceTree, leaf: int, stack: Floats, cells: int, samples: Floats, count: int
-) -> tuple[int, int]:
-    """Halve the top cell of the stack if it is large for its distance, or else cover it with an even mesh."""
-    top = cells - 1
-    x0, y0, x1, y1 = stack[top, 0], stack[top, 1], stack[top, 2], stack[top, 3]
-    x2, y2, x3, y3 = stack[top, 4], stack[top, 5], stack[top, 6], stack[top, 7]
-    along = math.sqrt(max((x1 - x0) ** 2 + (y1 - y0) ** 2, (x2 - x3) ** 2 + (y2 - y3) ** 2))
-    across = math.sqrt(max((x3 - x0) ** 2 + (y3 - y0) ** 2, (x2 - x1) ** 2 + (y2 - y1) ** 2))
-    distance = 0.25 * math.sqrt((x0 + x1 + x2 + x3) ** 2 + (y0 + y1 + y2 + y3) ** 2)
-    size = max(along, across)
-    spacing = _spacing_at(distance - 0.25 * size, tree.spacings)
-    if size > spacing * _MOST_PER_CELL or (size > 0.7 * distance and size > spacing):
-        if along < across:  # turn the cell over, so that the cut is across its first side
-            x1, y1, x3, y3 = x3, y3, x1, y1
-            stack[top, 8] = -stack[top, 8]
-        xa, ya, xb, yb = (x0 + x1) / 2, (y0 + y1) / 2, (x3 + x2) / 2, (y3 + y2) / 2
-        for column, value in enumerate((x0, y0, xa, ya, xb, yb, x3, y3)):
-            stack[top, column] = value
-        for column, value in enumerate((xa, ya, x1, y1, x2, y2, xb, yb, stack[top, 8])):
-            stack[cells, column] = value
-        return cells + 1, count
-    steps, rows = max(math.ceil(along / spacing), 1), max(math.ceil(across / spacing), 1)
-    density = stack[top, 8] / (steps * rows)
-    twist_x, twist_y = x0 - x1 + x2 - x3, y0 - y1 + y2 - y3
-    class_v, class_width = tree.nodes[leaf, CLASS_V], tree.nodes[leaf, CLASS_WIDTH]
-    for row in range(rows):
-        v = (row + 0.5) / rows
-        start_x, start_y = x0 + v * (x3 - x0), y0 + v * (y3 - y0)
-        along_x, along_y = x1 - x0 + v * twist_x, y1 - y0 + v * twist_y
-        for step in range(steps):
-            u = (step + 0.5) / steps
-            area = along_x * (y3 - y0 + u * twist_y) - along_y * (x3 - x0 + u * twist_x)
-            samples[0, count], samples[1, count] = start_x + u * along_x, start_y + u * along_y
-            samples[2, count], samples[3, count], samples[4, count] = density * area, class_v, class_width
-            count += 1
-    return top, count
+    return NEAREST * math.exp(LOG_STEP * node) * spacing / spacings[node]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.arrays import Floats
+from ..engine.arrays import Floats, Integers
 from ..engine.families import Family
 from ..engine.model import Model
 from ..engine.summaries import Summariser
@@ -18,7 +18,6 @@ class Job:
     families: list[Family]
     solvers: list[list[str]]  # by family and level
     summariser: Summariser
-    means_only: bool
 
 
 @dataclass(frozen=True)
@@ -32,15 +31,15 @@ class Tile:
     by_road_factor: bool
     x: Floats  # the axes, on a grid
     y: Floats
-    z: Floats
+    levels: Integers  # one for all, on a grid
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(part.stop - part.start for part in self.region)
 
-    def positions(self) -> tuple[Floats, Floats, Floats]:
-        """x, y and z of each receptor, row by row."""
+    def positions(self) -> tuple[Floats, Floats, Integers]:
+        """x, y and the level of each receptor, row by row."""
         if len(self.region) == 1:
-            return self.x, self.y, self.z
+            return self.x, self.y, self.levels
         x, y = np.meshgrid(self.x, self.y)
-        return x.ravel(), y.ravel(), np.full(x.size, self.z[0])
+        return x.ravel(), y.ravel(), np.full(x.size, self.levels[0])

@@ -14,7 +14,7 @@ from ..catalog.local_time import local_times
 from ..catalog.receptors import ReceptorSet
 from ..catalog.scenario import clock
 from ..engine.aggregation import GridEmissions
-from ..engine.arrays import Floats
+from ..engine.arrays import Floats, Integers
 from ..engine.calendar import Block, Calendar
 from ..engine.dispersion import Setting, bytes_per_hour, choose_solver, costs, greatest_distance
 from ..engine.families import Fields, LayerScheme, make_families
@@ -32,6 +32,7 @@ _BLOCK_BYTES = 500e6  # of prepared weather, which every worker holds
 _LONGEST_BLOCK = 8784  # hours. A tile's geometry is worked out once a block, so long blocks are the cheapest
 _TIME_CHUNK = 744  # hours, at most
 _TASK_SECONDS = 2.0
+_STATISTICS_SECONDS = 3e-9  # for a receptor and hour, chemistry included
 _MOST_TILES = 20_000
 _MOST_WITH_ROAD_FACTORS = 10_000
 
@@ -39,13 +40,14 @@ _MOST_WITH_ROAD_FACTORS = 10_000
 @dataclass(frozen=True)
 class Tiling:
     receptors: ReceptorSet
+    levels: Integers
     index: int
     shape: tuple[int, ...]  # of a tile
     by_road_factor: bool
 
     def __len__(self) -> int:
         return math.prod(
-            -(-size // side) for size, side in zip(self.receptors.shape, self.shape, strict=True)
+            math.ceil(size / side) for size, side in zip(self.receptors.shape, self.shape, strict=True)
         )
 
     def __iter__(self) -> Iterator[Tile]:
@@ -58,7 +60,7 @@ class Tiling:
             place = (
                 whole.x[region[-1]],
                 whole.y[region[0]],
-                whole.z if whole.kind == "grid" else whole.z[region[0]],
+                self.levels if whole.kind == "grid" else self.levels[region[0]],
             )
             yield Tile(
                 f"{self.index}-{number}", whole.name, region, whole.hourly, self.by_road_factor, *place
@@ -79,33 +81,40 @@ class Plan:
         return sum(map(len, self.tilings))
 
 
+def found_hourly(inputs: Inputs, receptors: ReceptorSet) -> list[str]:
+    """The pollutants that are computed hour by hour. The chemistry needs NOx's hours; a mean alone does not."""
+    if receptors.hourly or not inputs.scenario.statistics.means_only:
+        return inputs.pollutants
+    made = inputs.pollutants[len(inputs.emitted) :]
+    return ["NOx", *made] if made else []
+
+
 def plan_run(inputs: Inputs, grid_source: GridEmissions | None) -> Plan:
-    scenario, usable = inputs.scenario, np.isfinite(inputs.hours.friction_velocity)
-    keys = scenario.model
-    groups = [_adjusted(group, keys.road_nox_factor) for group in inputs.inventory.groups]
-    fields = Fields(inputs.emitted, reacting=inputs.no2 == "reactions")
-    x, y, z = (np.concatenate([getattr(each, axis) for each in inputs.receptors]) for axis in "xyz")
-    heights, levels = np.unique(z, return_inverse=True)
-    shares = np.concatenate([np.full(len(each.z), each.count / len(each.z)) for each in inputs.receptors])
-    counts = np.bincount(levels, shares).astype(int).tolist()
-    setting = Setting(
-        fields, inputs.hours[usable], heights, greatest_distance(groups, x, y), keys.max_elements
+    keys, usable = inputs.scenario.model, np.isfinite(inputs.hours.friction_velocity)
+    calendar = Calendar(
+        local_times(inputs.weather.observations.time, clock(inputs.scenario.timezone)), usable
     )
+    groups = [_adjusted(group, keys.road_nox_factor) for group in inputs.inventory.groups]
+    setting, levels = _setting(inputs, groups)
+    counts = np.zeros(len(setting.heights), int)
+    for receptors, own in zip(inputs.receptors, levels, strict=True):
+        np.add.at(counts, own, receptors.count // len(own))
 
     scheme = LayerScheme(keys.layer_depth, keys.deposition_velocity) if keys.layer_depth else None
     streets = None if scheme else build_streets(groups)
-    families = make_families(groups, fields, streets.street_of if streets else None, scheme)
+    families = make_families(groups, setting.fields, streets.street_of if streets else None, scheme)
     solvers = [
         [choose_solver(keys.solver, family, count, inputs.counts.used) for count in counts]
         for family in families
     ]
     grid = None
     if grid_source is not None:
+        cells = inputs.scenario.grid_source
         meshes = [
-            GridMesh(grid_source, scenario.grid_source.reach, _at_height(inputs.receptors, height))
-            for height in heights
+            GridMesh(grid_source, cells.reach, _at_level(inputs.receptors, levels, level))
+            for level in range(len(counts))
         ]
-        grid = GridSolver(grid_source, groups, scenario.grid_source.depth, meshes, setting, scheme)
+        grid = GridSolver(grid_source, groups, cells.depth, meshes, setting, scheme)
     model = Model(
         setting,
         inputs.hours,
@@ -116,45 +125,44 @@ def plan_run(inputs: Inputs, grid_source: GridEmissions | None) -> Plan:
         [group.profile for group in groups],
         grid,
         streets,
-        [fields.of_features(group) for group in groups] if streets else (),
+        [setting.fields.of_features(group) for group in groups] if streets else (),
     )
-    calendar = Calendar(local_times(inputs.weather.observations.time, clock(scenario.timezone)), usable)
-    job = Job(
-        model,
-        families,
-        solvers,
-        Summariser(_statistics(inputs), calendar, inputs.emitted),
-        scenario.statistics.means_only,
-    )
+    job = Job(model, families, solvers, Summariser(_statistics(inputs), calendar, inputs.emitted))
 
-    hour_bytes = sum(bytes_per_hour(by_level, setting.reach) for by_level in solvers)
-    hour_bytes += 4 * len(fields) * (sum(map(len, grid.meshes)) if grid else len(heights))
-    block_hours, time_chunk = _block_length(len(usable), keys.block_hours, hour_bytes)
-    seconds = sum(
-        costs(family, count, inputs.counts.used)[solver]
-        for family, by_level in zip(families, solvers, strict=True)
-        for solver, count in zip(by_level, counts, strict=True)
-    )
-    each = (seconds / sum(counts) / len(usable) + 3e-9) * block_hours
-    tilings = [
-        Tiling(
-            receptors,
-            index,
-            _tile_shape(receptors, keys.tile_size, each),
-            receptors.kind == "points"
-            and receptors.count <= _MOST_WITH_ROAD_FACTORS
-            and inputs.no2 != "none",
-        )
-        for index, receptors in enumerate(inputs.receptors)
+    block_hours, time_chunk = _block_length(job, len(usable), keys.block_hours)
+    seconds = _STATISTICS_SECONDS * counts * len(usable)  # by level
+    for family, by_level in zip(families, solvers, strict=True):
+        seconds += [
+            costs(family, count, len(usable))[solver] for solver, count in zip(by_level, counts, strict=True)
+        ]
+    tilings = []
+    for index, (receptors, own) in enumerate(zip(inputs.receptors, levels, strict=True)):
+        each = (seconds / counts)[own].mean() * min(block_hours / len(usable), 1)
+        few_points = receptors.kind == "points" and receptors.count <= _MOST_WITH_ROAD_FACTORS
+        shape = _tile_shape(receptors, keys.tile_size, each)
+        tilings.append(Tiling(receptors, own, index, shape, few_points and inputs.no2 != "none"))
+    return Plan(job, calendar, calendar.blocks(block_hours), time_chunk, tilings, float(seconds.sum()))
+
+
+def _setting(inputs: Inputs, groups: list[SourceGroup]) -> tuple[Setting, list[Integers]]:
+    """What the solvers need to know, and each receptor set's levels."""
+    fields, sets = Fields(inputs.emitted, reacting=inputs.no2 == "reactions"), inputs.receptors
+    wanted = [np.isin(fields.names, found_hourly(inputs, each)) for each in sets]
+    traits = [
+        np.column_stack([each.z, np.tile(own, (len(each.z), 1))])
+        for each, own in zip(sets, wanted, strict=True)
     ]
-    return Plan(
-        job,
-        calendar,
-        calendar.blocks(block_hours),
-        time_chunk,
-        tilings,
-        each * sum(counts) * len(usable) / block_hours,
+    distinct, levels = np.unique(np.concatenate(traits), axis=0, return_inverse=True)
+    x, y = (np.concatenate([getattr(each, axis) for each in sets]) for axis in "xy")
+    setting = Setting(
+        fields,
+        inputs.hours[np.isfinite(inputs.hours.friction_velocity)],
+        distinct[:, 0].copy(),
+        distinct[:, 1:] > 0,
+        greatest_distance(groups, x, y),
+        inputs.scenario.model.max_elements,
     )
+    return setting, np.split(levels, np.cumsum([len(each.z) for each in sets[:-1]], dtype=int))
 
 
 def _adjusted(group: SourceGroup, road_nox_factor: float) -> SourceGroup:
@@ -163,13 +171,13 @@ def _adjusted(group: SourceGroup, road_nox_factor: float) -> SourceGroup:
     return group
 
 
-def _at_height(sets: list[ReceptorSet], height: float) -> list[tuple[Floats, Floats, bool]]:
+def _at_level(
+    sets: list[ReceptorSet], levels: list[Integers], level: int
+) -> list[tuple[Floats, Floats, bool]]:
     return [
-        (each.x, each.y, True)
-        if each.kind == "grid"
-        else (each.x[each.z == height], each.y[each.z == height], False)
-        for each in sets
-        if height in each.z
+        (each.x, each.y, True) if each.kind == "grid" else (each.x[own == level], each.y[own == level], False)
+        for each, own in zip(sets, levels, strict=True)
+        if level in own
     ]
 
 
@@ -188,11 +196,15 @@ def _statistics(inputs: Inputs) -> list[Statistic]:
     return list({statistic.name: statistic for statistic in wanted}.values())
 
 
-def _block_length(hours: int, asked: int | None, hour_bytes: int) -> tuple[int, int]:
+def _block_length(job: Job, hours: int, asked: int | None) -> tuple[int, int]:
     """The hours in a block, and in a chunk of the cubes. A block is whole chunks, and the blocks are near equal."""
-    length = asked or -(-hours // -(-hours // int(min(max(_BLOCK_BYTES / hour_bytes, 24), _LONGEST_BLOCK))))
-    chunks = -(-length // _TIME_CHUNK)
-    chunk = -(-length // chunks)
+    setting, grid = job.model.setting, job.model.grid
+    hour_bytes = sum(bytes_per_hour(by_level, setting.reach) for by_level in job.solvers)
+    hour_bytes += 4 * len(setting.fields) * (sum(map(len, grid.meshes)) if grid else len(setting.heights))
+    blocks = math.ceil(hours / min(max(_BLOCK_BYTES / hour_bytes, 24), _LONGEST_BLOCK))
+    length = asked or math.ceil(hours / blocks)
+    chunks = math.ceil(length / _TIME_CHUNK)
+    chunk = math.ceil(length / chunks)
     return chunk * chunks, min(chunk, hours)
 
 

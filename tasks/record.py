@@ -25,7 +25,7 @@ from ..engine.statistic import WORST_YEAR
 from ..engine.summaries import BY_GROUP, BY_ROAD_FACTOR
 from .compliance import compliance_rows
 from .load import Inputs
-from .plan import Plan, Tiling
+from .plan import Plan, Tiling, found_hourly
 
 
 def describe_run(inputs: Inputs, grid_source: GridEmissions | None) -> dict[str, Any]:
@@ -69,7 +69,6 @@ def _axes(inputs: Inputs) -> dict[str, Any]:
 
 
 def _variables(inputs: Inputs, plan: Plan, tiling: Tiling) -> Iterator[Variable]:
-    hourly = plan.job.model.hourly_pollutants(tiling.receptors.hourly or not plan.job.means_only)
     unit = {"units": CONCENTRATION_UNIT}
     for statistic in plan.job.summariser.statistics:
         attributes = {
@@ -79,7 +78,7 @@ def _variables(inputs: Inputs, plan: Plan, tiling: Tiling) -> Iterator[Variable]
             "data_capture": plan.calendar.data_capture(statistic.averaging),
         }
         yield Variable(statistic.name, attributes)
-        if plan.calendar.years and statistic.pollutant in hourly:
+        if plan.calendar.years and statistic.pollutant in found_hourly(inputs, tiling.receptors):
             worst = {"long_name": f"{statistic.description}, in the worst year", "years": plan.calendar.years}
             yield Variable(statistic.name + WORST_YEAR, attributes | worst)
     for name in inputs.emitted:

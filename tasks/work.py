@@ -45,8 +45,7 @@ def prepare_air(job: Job, block: Block) -> BlockAir:
 def compute_tile(prepared: PreparedBlock, tile: Tile, store: ResultStore, task: str | None) -> Unsaved:
     """Compute a tile through a block, and save it. `task` names its record if there are other blocks to merge."""
     job, block = prepared.job, prepared.air.block
-    x, y, z = tile.positions()
-    levels = np.searchsorted(job.model.setting.heights, z)
+    x, y, levels = tile.positions()
     own_hours = block.computed[block.lead_in :] - block.start
     cubes = {
         name: np.empty((block.stop - block.start, len(x)), np.float32)
@@ -59,9 +58,8 @@ def compute_tile(prepared: PreparedBlock, tile: Tile, store: ResultStore, task: 
     for level in np.unique(levels):
         members = np.flatnonzero(levels == level)
         for batch in np.split(members, range(_BATCH, len(members), _BATCH)):
-            inert_hourly = tile.hourly or not job.means_only
             found = job.model.concentrations(
-                prepared.air, prepared.families, x[batch], y[batch], level, inert_hourly, tile.by_road_factor
+                prepared.air, prepared.families, x[batch], y[batch], level, tile.by_road_factor
             )
             part = job.summariser.summarise(found.hourly, block) | {BY_GROUP: found.by_group}
             if found.by_road_factor is not None:
