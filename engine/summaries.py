@@ -41,6 +41,11 @@ class Summariser:
                 kept = max(kept, min(rank, self._counts[statistic.averaging, None]))
             self._series[key] = (kept, thresholds)
 
+    @property
+    def bytes_per_receptor(self) -> int:
+        """About the size of a block's summary, which may span two years."""
+        return 2 * sum(16 + 4 * (kept + len(thresholds)) for kept, thresholds in self._series.values())
+
     def _rank(self, statistic: Statistic, year: int | None) -> int:
         if statistic.reduction == "percentile":
             return rank_of_percentile(statistic.parameter, self._counts[statistic.averaging, year])

@@ -9,6 +9,7 @@ from prefect.cache_policies import NO_CACHE
 
 from ..catalog.scenario_file import read_scenario
 from .pipeline import Result, run_scenario
+from .private_parameters import with_private_parameters
 
 
 def tracked(function: Callable[..., Result], *arguments: Any) -> Result:
@@ -18,6 +19,7 @@ def tracked(function: Callable[..., Result], *arguments: Any) -> Result:
     )()
 
 
+@with_private_parameters
 @flow(name="cityplume-assess", validate_parameters=False)
 def assess(
     scenario: str | os.PathLike[str],

@@ -1,6 +1,8 @@
 """The `cityplume` command. Commands import what they need when they run, so that --help answers at once."""
 
+import gc
 import os
+import signal
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -35,13 +37,33 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A Windows console or a pipe may not be able to show every name.
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+    gc.set_threshold(200_000, 20, 20)  # by default, a fifth of the start-up goes on looking for garbage
+    signal.signal(signal.SIGINT, _interrupt)
+    signal.signal(signal.SIGTERM, _interrupt)
     try:
         app(prog_name="cityplume")
-    except (InputError, RunError) as error:
-        for problem in error.args:
-            print(f"error: {problem}", file=sys.stderr)
+    except BaseException as error:
+        # Whatever was cut short may have failed in its own way.
+        if _interruptions:
+            print("\nInterrupted. Nothing is lost: the same command carries on from here.", file=sys.stderr)
+            sys.exit(1)
+        if isinstance(error, InputError | RunError):
+            print(*(f"error: {problem}" for problem in error.args), sep="\n", file=sys.stderr)
+        elif isinstance(error, OSError):
+            where = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
+            print(f"error: {where}{error.strerror or error}", file=sys.stderr)
+        else:
+            raise
         sys.exit(2 if isinstance(error, InputError) else 1)
-    except OSError as error:
-        where = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
-        print(f"error: {where}{error.strerror or error}", file=sys.stderr)
-        sys.exit(1)
+    finally:
+        gc.freeze()  # nor need it be looked for at the end
+
+
+_interruptions: list[int] = []
+
+
+def _interrupt(number: int, _: object) -> None:
+    """The first signal stops the work. A second would only cut short the tidying up, but a third is obeyed."""
+    _interruptions.append(number)
+    if len(_interruptions) != 2:
+        raise KeyboardInterrupt

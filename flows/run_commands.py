@@ -32,10 +32,11 @@ def demo(
 ) -> None:
     """Write a small synthetic town, assess a year of it, and write its report."""
     from ..catalog.synthetic_town import write_demo
-    from ..tasks.report import write_report
     from .terminal import show
 
     store = _run(str(write_demo(folder)), str(folder / "results.zarr"), workers, None, no_prefect, False)
+    from ..tasks.report import write_report
+
     write_report(store, folder / "report.html")
     show(f"Report:  {folder / 'report.html'}", "The town and its weather are synthetic.")
 
@@ -73,16 +74,20 @@ def _run(
 ) -> str:
     from ..catalog.scenario_file import read_scenario
     from ..tasks.cluster import cluster
+    from .prefect_api import prefect_api
 
     keys = read_scenario(scenario)  # a slip in it is found before anything is started
-    with cluster(workers, scheduler):
-        if no_prefect:
+    # Prefect's server and the workers start while this process imports the rest and loads the inputs.
+    if no_prefect:
+        with cluster(workers, scheduler):
             from .pipeline import run_scenario
 
             store = run_scenario(keys, out, overwrite=overwrite)
-        else:
+    else:
+        with prefect_api() as connect, cluster(workers, scheduler):
             from .assessment import assess
 
+            connect()
             store = assess(scenario, out, workers, scheduler, overwrite)
     from ..tasks.run_summary import describe_results
     from .terminal import show

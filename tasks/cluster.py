@@ -104,7 +104,9 @@ def _connect(scheduler: str, closing: ExitStack) -> "Client":
     except (ValueError, TypeError) as error:
         raise InputError(f"--scheduler {redacted(scheduler)}: {error}") from None
     except OSError as error:
-        raise RunError(f"No Dask scheduler answers at {scheduler}: {error.__cause__ or error}") from None
+        raise RunError(
+            f"No Dask scheduler answers at {redacted(scheduler)}: {error.__cause__ or error}"
+        ) from None
     # The standard library's function, as a worker may have another cityplume or none.
     own = importlib.metadata.version("cityplume")
     for address, theirs in client.run(importlib.metadata.version, "cityplume", on_error="return").items():  # pyright: ignore

@@ -95,9 +95,11 @@ def _variables(inputs: Inputs, plan: Plan, tiling: Tiling) -> Iterator[Variable]
 
 
 def stored_bytes(inputs: Inputs, plan: Plan) -> int:
-    """The size of the results before compression, which saves about a fifth."""
+    """The size of the results before compression, which saves about a fifth, and of the blocks' summaries."""
     axes = _axes(inputs)
-    return sum(
+    receptors = sum(each.count for each in inputs.receptors)
+    waiting = plan.job.summariser.bytes_per_receptor * len(plan.blocks) if len(plan.blocks) > 1 else 0
+    return receptors * waiting + sum(
         4 * tiling.receptors.count * (len(axes[variable.leading]) if variable.leading else 1)
         for tiling in plan.tilings
         for variable in _variables(inputs, plan, tiling)
