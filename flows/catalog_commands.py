@@ -41,9 +41,13 @@ def refresh(
 
         refresh_scenario(keys, catalog, workers, scheduler, accept)
     else:
-        from . import refreshing
+        from .prefect_api import prefect_api
 
-        refreshing.refresh(scenario, catalog, workers, scheduler, accept)
+        with prefect_api() as connect:
+            from . import refreshing
+
+            connect()
+            refreshing.refresh(scenario, catalog, workers, scheduler, accept)
 
 
 @app.command()

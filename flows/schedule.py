@@ -1,5 +1,7 @@
 """Serves the refresh flow on a schedule."""
 
+import signal
+
 from prefect import get_client
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.settings import get_current_settings
@@ -31,6 +33,8 @@ def serve_refreshes(
     _require_server()
     catalog = open_archive(catalog, create=True).location
     show(f"Refreshing {keys.name} into {catalog} at '{cron}' ({timezone}). Ctrl-C stops and pauses it.")
+    # asyncio then turns Ctrl-C into a cancellation, which gives Prefect the time to pause the schedule.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     refresh.serve(
         name=slug(keys.name),
         schedules=[schedule],
