@@ -1,6 +1,7 @@
 """A catalog's folder, on disk or S3. docs/refresh.md gives its layout."""
 
 import json
+import os
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from datetime import UTC, datetime
@@ -40,6 +41,8 @@ class Archive(Folder):
 
 def open_archive(location: str, create: bool = False) -> Archive:
     archive = Archive(absolute(location))
+    if os.path.isfile(archive.location):
+        raise InputError(f"{archive.location}: is a file, but a catalog is a folder.")
     if create and archive.read(_MARKER) is None:
         archive.create(_MARKER, json.dumps({_FORMAT_KEY: FORMAT_VERSION}).encode())
     content, version = archive.read(_MARKER), None

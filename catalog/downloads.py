@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import http.client
-import shutil
 import tempfile
 import time
 import urllib.error
@@ -18,6 +17,7 @@ from .locations import absolute, is_remote, parent, redacted
 from .problems import InputError, RunError
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_PIECE = 1 << 20  # bytes read at a time
 _LONGEST_PAUSE = 30  # s between tries
 
 
@@ -85,7 +85,7 @@ def content_hash(path: str) -> str:
     for file in files:
         try:
             with file.open("rb") as stream:
-                while piece := stream.read(1 << 20):
+                while piece := stream.read(_PIECE):
                     digest.update(piece)
         except OSError as error:
             raise InputError(f"{file}: cannot be read: {error.strerror}.") from None
@@ -128,7 +128,7 @@ def _download_http(url: str, target: Path, timeout: float) -> Fetched | None:
         with urllib.request.urlopen(request, timeout=timeout) as response, target.open("wb") as stream:
             promised = int(response.headers.get("Content-Length", 0))
             _refuse_large(url, promised)
-            while piece := response.read(shutil.COPY_BUFSIZE):
+            while piece := response.read(_PIECE):
                 stream.write(piece)
                 _refuse_large(url, stream.tell())
             if stream.tell() < promised:

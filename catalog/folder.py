@@ -18,7 +18,7 @@ from obstore.store import LocalStore, S3Store
 from .locations import is_remote, redacted
 from .problems import InputError, RunError
 
-_S3_PATIENCE = timedelta(seconds=30)  # a longer outage ends the run, which then resumes
+_S3_PATIENCE = timedelta(seconds=15)  # a longer outage ends the run, which then resumes
 
 
 def s3_store(url: str, timeout: float = 60) -> S3Store:
@@ -50,7 +50,8 @@ def _s3_store(bucket: str, prefix: str, timeout: float, settings: tuple[tuple[st
         prefix=prefix or None,
         # The default allows a request 30 s in all, which a large file on a slow line needs more than.
         client_options={"allow_http": plain, "read_timeout": timedelta(seconds=timeout), "timeout": "1h"},
-        retry_config={"max_retries": 10, "retry_timeout": _S3_PATIENCE},
+        # The default of 10 tries is used up in 2 s, so only the time is left to limit them.
+        retry_config={"max_retries": 1000, "retry_timeout": _S3_PATIENCE},
     )
 
 
@@ -71,6 +72,7 @@ def storage_errors(location: str) -> Iterator[None]:
         # S3's own explanation can quote the access key, so only its code is passed on.
         code = re.search(r"<Code>(\w+)</Code>", text)
         cause = code[1] if code else re.sub(r"//[^/\s]*@", "//", text.partition("\n")[0])[:300]
+        cause = re.sub(r"^Generic S3 error: |, after \d+ retries.*?(?= - )", "", cause)
         raise RunError(
             f"{location}: the storage failed ({cause}). Run the command again once it works."
         ) from None

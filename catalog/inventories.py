@@ -65,7 +65,7 @@ def read_version(archive: Archive, record: InventoryVersion) -> Any:
 
     content = archive.read(_file(record)) or b""
     check_unaltered(Pin(record, archive.location_of(_file(record))), hashlib.sha256(content).hexdigest())
-    return geopandas.read_parquet(io.BytesIO(content))
+    return geopandas.read_parquet(io.BytesIO(content))  # pyright: ignore[reportArgumentType]
 
 
 def check_unaltered(pin: Pin, sha256: str) -> None:

@@ -18,6 +18,7 @@ from .problems import InputError, RunError
 
 HEARTBEAT = 3.0  # s between a holder's signs of life
 _MISSED_BEATS = 8  # after which a holder on another machine is taken for dead
+_RELEASE = 5.0  # s to wait for the lock to be removed, which an outage would drag out
 _LONG_DEAD = 3600.0  # s: more than two machines' clocks should differ by
 
 _held: set[str] = set()  # the tokens of this process's locks
@@ -32,15 +33,13 @@ def locked(folder: Folder, under: str) -> Iterator[None]:
     try:
         name = _acquire(folder, under, owner)
         done = threading.Event()
-        heart = threading.Thread(target=_beat, args=(folder, name, owner, done), daemon=True)
+        heart = threading.Thread(target=_hold, args=(folder, name, owner, done), daemon=True)
         heart.start()
         try:
             yield
         finally:
             done.set()
-            heart.join()
-            with suppress(RunError):  # a lock that is left behind is known to be dead
-                folder.remove(name)
+            heart.join(_RELEASE)
     finally:
         _held.discard(owner["token"])
 
@@ -112,7 +111,9 @@ def _machine() -> str:
     return os.readlink("/proc/self/ns/pid") if os.path.islink("/proc/self/ns/pid") else ""
 
 
-def _beat(folder: Folder, name: str, owner: dict[str, Any], done: threading.Event) -> None:
+def _hold(folder: Folder, name: str, owner: dict[str, Any], done: threading.Event) -> None:
     while not done.wait(HEARTBEAT):
         with suppress(RunError):  # the run itself meets the outage, and reports it
             folder.write(name, json.dumps(owner | {"beat": time.time()}).encode())
+    with suppress(RunError):  # a lock that is left behind is known to be dead
+        folder.remove(name)

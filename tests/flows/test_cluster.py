@@ -124,7 +124,7 @@ def test_a_killed_client_resumes(s3, cluster, scenario, store, undisturbed, requ
 
 
 def test_a_short_s3_outage_is_ridden_out(s3, cluster, scenario, store, undisturbed):
-    back = threading.Timer(0.5, s3.__enter__)
+    back = threading.Timer(3, s3.__enter__)
     on_request(s3, TASK_RECORD, 8, lambda: (s3.__exit__(), back.start()))
     run_on(cluster, scenario, store)
     back.join()

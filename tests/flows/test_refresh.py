@@ -106,7 +106,8 @@ def test_commands_list_versions_and_runs_and_show_the_change(twice, command):
     assert re.search(r"NOx .* \+11\.0 %", changes)
     assert "+11.0 %" in (catalog / "runs/test-town-0002.md").read_text()
     assert command("catalog", "changes", catalog, old, "xyz")[0] == 2
-    assert command("catalog", "runs", catalog.parent)[0] == 2
+    for other in (catalog.parent, catalog / "catalog.json"):
+        assert command("catalog", "runs", other)[0] == 2
 
 
 def test_a_pin_holds_in_check_run_and_refresh(twice, tmp_path, command):
