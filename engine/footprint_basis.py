@@ -74,11 +74,10 @@ def compress(mesh: Mesh, sample: Plumes, level: int, aged: bool) -> tuple[Floats
     compressions, tables, start = [], [], 0
     tolerances = (mesh.tolerance, _AGED_TOLERANCE)
     for footprint, scale, tolerance in zip(footprints, scales, tolerances, strict=False):
-        scaled = footprint.reshape(-1, footprint.shape[-1]) / np.tile(
-            scale, footprint.shape[-1] // len(scale)
-        )
+        scaled = footprint.reshape(-1, footprint.shape[-1])
+        scaled /= np.tile(scale, footprint.shape[-1] // len(scale)).astype(np.float32)
         components = leading_vectors(scaled, tolerance**2 * scaled.size / 2)
-        reduced = (scaled @ components).reshape(len(rows), -1)[~np.isnan(sample.direction)]
+        reduced = (scaled @ components.astype(np.float32)).reshape(len(rows), -1)[~np.isnan(sample.direction)]
         modes = leading_vectors(
             reduced, tolerance**2 * len(reduced) * footprint[0].size / 2, most=_SAMPLE_HOURS
         )
@@ -94,13 +93,12 @@ def leading_vectors(matrix: Floats, allowed: float, most: int = _MOST_COMPONENTS
     if not len(matrix):
         return np.zeros((matrix.shape[1], 1))
     # A seeded random sketch (Halko, Martinsson and Tropp 2011) finds the leading subspace of a large matrix.
-    sketch = (
-        matrix
-        if len(matrix) <= most
-        else (matrix @ np.random.default_rng(0).normal(size=(matrix.shape[1], most))).T @ matrix
-    )
-    subspace = np.linalg.qr(sketch.T)[0]
-    projected = matrix @ subspace
+    sketch = matrix
+    if len(matrix) > most:
+        mixer = np.random.default_rng(0).normal(size=(most, len(matrix))).astype(matrix.dtype)
+        sketch = mixer @ matrix
+    subspace = np.linalg.qr(sketch.T.astype(float))[0]
+    projected = (matrix @ subspace.astype(matrix.dtype)).astype(float)
     energies, vectors = np.linalg.eigh(projected.T @ projected)
     rank = max(int(np.sum(np.cumsum(energies) > allowed)), 1)
     return subspace @ vectors[:, : -rank - 1 : -1]

@@ -40,6 +40,12 @@ class Axis:
         nodes = np.linspace(low, high, math.ceil((high - low) / step) + 2)
         return cls(nodes, np.linspace(low, high, math.ceil((high - low) / fine_step) + 1))
 
+    @classmethod
+    def up_to(cls, high: float, step: float, subdivisions: int) -> "Axis":
+        """From 0 in fixed steps, so that a longer axis keeps the nodes of a shorter one."""
+        fine = np.arange(math.ceil(high / step) * subdivisions + 1) * step / subdivisions
+        return cls(fine[::subdivisions], fine)
+
     def position(self, values: Floats) -> Floats:
         return np.interp(values, self.fine, np.arange(len(self.fine)))
 
@@ -93,7 +99,7 @@ class Mesh:
             (2e-4 if abrupt else 8e-4) * 3**crowding,
             Axis.over(classes[:, 0].min(), classes[:, 0].max(), 0.45, 0.1),
             Axis.over(classes[:, 1].min(), classes[:, 1].max() if has_traffic else -math.inf, 0.7, 0.15),
-            Axis.over(0.0, math.log(distances[-1] / NEAREST), *((0.12, 0.02) if abrupt else (0.25, 0.06))),
+            Axis.up_to(math.log(distances[-1] / NEAREST), *((0.12, 6) if abrupt else (0.25, 4))),
             np.maximum.accumulate(spacings),
         )
 

@@ -132,7 +132,7 @@ def _fill_tables(
                 # A line's or area's own size is integrated, so only the growth from rise is added.
                 spread[node] = max(spread[node] - size / 4.0, 0.0)
             if is_radial[row]:
-                path[:], spread[:] = min(greatest, path.max()), source_spread
+                path[:], spread[:] = greatest, source_spread
 
         # The plume has a part under the lid, a part above it, or both.
         below = 1.0 - penetrating if path[-1] <= hour.depth else 0.0
