@@ -211,9 +211,10 @@ def _operations(solver: FamilySolver, hours: int) -> int:
     footprint = solver._footprints[0]
     bearings, length = footprint._mesh.bearings, footprint._basis.shape[3]
     by_mode = sum(
-        each.shape[1] * (bearings * each.shape[2] + bearings**2 + 3 * hours) for each in footprint._spectra
+        each.shape[1] * (bearings * each.shape[2] + bearings**2 // 4 + 3 * hours)
+        for each in footprint._spectra
     )
-    return 2 * (bearings**2 * length + by_mode)
+    return 2 * (bearings**2 // 4 * length + by_mode)
 
 
 def _seconds(function: Callable[..., object], *arguments: object) -> float:

@@ -102,7 +102,7 @@ class Folder:
 
     def write(self, name: str, content: bytes) -> None:
         with storage_errors(self.location):
-            self._objects().put(name, content)
+            self._objects().put(name, content, use_multipart=False)
 
     def create(self, name: str, content: bytes) -> bool:
         """Write a file unless it exists. Of several callers at once, one alone gets True."""

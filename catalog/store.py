@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from zarr.abc.store import Store
 from zarr.storage import LocalStore, ObjectStore
 
 from ..engine.arrays import Floats
+from .chunks import encoded_chunks
 from .folder import Folder, s3_store, storage_errors
 from .locations import is_remote
 from .lock import locked
@@ -124,7 +126,7 @@ class ResultStore:
         root = Path(self.location)
         leftovers = [*root.glob("zarr.json#*"), *root.glob("zarr.*.partial"), *root.glob(f"{_PROGRESS}/*#*")]
         for group in self._groups(attributes):
-            leftovers += (root / group).rglob("*.partial")
+            leftovers += [*(root / group).rglob("*.partial"), *(root / group).rglob("[0-9]*#*")]
         for file in leftovers:
             file.unlink(missing_ok=True)
 
@@ -199,13 +201,12 @@ class ResultStore:
         self, group: str, variables: dict[str, Floats], region: tuple[slice, ...], hours: slice | None = None
     ) -> None:
         """Write a tile of each variable: all of any leading dimension, or these hours of a cube."""
-        store = zarr_store(self.location)
 
         def write(name: str) -> None:
-            array = zarr.open_array(store, path=f"{group}/{name}", mode="r+", zarr_format=3)
+            array = _metadata(self, f"{group}/{name}")
             leading = [hours or slice(0, size) for size in array.shape[: -len(region)]]
-            assert_whole_chunks((*leading, *region), array.shape, array.chunks)
-            array[*leading, *region] = variables[name]
+            for key, content in encoded_chunks(array, (*leading, *region), variables[name]):
+                self._folder.write(f"{group}/{name}/{key}", content)
 
         with storage_errors(self.location), ThreadPoolExecutor(_WRITES_AT_ONCE) as pool:
             list((pool.map if is_remote(self.location) else map)(write, variables))
@@ -231,8 +232,6 @@ class ResultStore:
         self._write_root(attributes, consolidated_metadata=root["consolidated_metadata"])
 
 
-def assert_whole_chunks(region: tuple[slice, ...], shape: tuple[int, ...], chunks: tuple[int, ...]) -> None:
-    """Two writers in one chunk lose each other's data without any error, so a task must own whole chunks."""
-    for part, size, chunk in zip(region, shape, chunks, strict=True):
-        if part.start % chunk or (part.stop % chunk and part.stop != size):
-            raise AssertionError(f"the region {region} does not own whole chunks of {chunks} in {shape}")
+@lru_cache(maxsize=1024)  # one run lays its arrays out in one way
+def _metadata(store: ResultStore, path: str) -> Any:
+    return zarr.open_array(zarr_store(store.location, True), path=path, mode="r", zarr_format=3).metadata

@@ -8,7 +8,6 @@ import numpy as np
 import shapely
 import zarr
 from pyproj import CRS
-from zarr.codecs import BloscCodec
 
 from ..engine.aggregation import GridEmissions
 from ..engine.arrays import Floats, Times
@@ -16,6 +15,7 @@ from ..engine.boundary_layer import Hours
 from ..engine.constants import GRAMS_PER_SECOND_PER_TONNE_PER_YEAR
 from ..engine.observations import Observations
 from ..engine.sources import SourceGroup
+from .chunks import RESULT_CODEC
 from .receptors import ReceptorSet
 
 CONCENTRATION_UNIT = "ug m-3"
@@ -67,7 +67,7 @@ def lay_out_set(
             ),
             dtype="float32",
             fill_value=np.nan,  # an unwritten chunk must not read as clean air
-            compressors=BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"),
+            compressors=RESULT_CODEC,
             dimension_names=(*leading, *dimensions),
             attributes=variable.attributes | shared,
         )

@@ -14,8 +14,11 @@ from .tally import Tally
 
 CALCULATION_HEIGHTS = np.array([0, 1, 2, 4, 7, 10, 20, 40, 70, 100, 200, 400, 700, 1000], float)
 
-# Beyond this many cells, and once sigma_y passes this share of its side, a cell is a point with its variance added.
-_POINT_BEYOND, _POINT_SIGMA_Y = 8.0, 0.55
+# A square is a point, with its variance added, beyond this many sides and once sigma_y passes this share of one.
+_POINT_BEYOND, _POINT_SIGMA_Y = 10.0, 0.55
+_SUBDIVISIONS = (
+    4  # nearer, a cell is this many squares along each side; nearer still, it is cut into elements
+)
 _PATCH = 16  # mesh points along the side of a batch
 
 
@@ -37,42 +40,55 @@ class Cell:
         x, y = columns[column] * self.size, rows[row] * self.size
         reach = self.size * (np.hypot(np.abs(columns).max(), np.abs(rows).max()) + 1)
         plumes = self._plumes(hours, height, reach)
-        widened = replace(plumes, tables=plumes.tables.copy())
-        own_slope = self.size / np.sqrt(12) / table_distances(reach)
-        widened.tables[:, :, SLOPE] = np.hypot(plumes.tables[:, :, SLOPE], own_slope)
-
         slope = LATERAL_SLOPE if isinstance(self.release, LayerRelease) else max(self.least_meander, 1e-3)
-        near = np.hypot(x, y) <= self.size * max(_POINT_BEYOND, _POINT_SIGMA_Y / slope)
-        batch = np.where(near, -1, row // _PATCH * len(columns) + column // _PATCH)
+        one_point = self.size * max(_POINT_BEYOND, _POINT_SIGMA_Y / slope)
+        tier = np.digitize(np.hypot(x, y), [one_point / _SUBDIVISIONS + self.size / 2, one_point])
         fields = Fields(("NOx",), reacting=aged)
-        whole, point = self._unit_source(fields, self.size), self._unit_source(fields, 0.0)
         result = np.empty((1 + aged, len(hours), len(x)), np.float32)
-        for index in np.unique(batch):
-            members = np.flatnonzero(batch == index)
-            tally = Tally.empty(x[members], y[members], fields, len(hours), 1)
-            whole.add(plumes, 0, tally) if index < 0 else point.add(widened, 0, tally)
-            result[:, :, members] = tally.hourly[::2]
+        for index, points in enumerate((0, _SUBDIVISIONS, 1)):
+            source, own = self._unit_source(fields, points), self._widened(plumes, points, reach)
+            patch = (row // _PATCH * len(columns) + column // _PATCH) * (index == 2)
+            for each in np.unique(patch[tier == index]):
+                members = np.flatnonzero((tier == index) & (patch == each))
+                tally = Tally.empty(x[members], y[members], fields, len(hours), 1)
+                source.add(own, 0, tally)
+                result[:, :, members] = tally.hourly[::2]
         return result.reshape(1 + aged, len(hours), len(rows), len(columns))
 
-    def _unit_source(self, fields: Fields, side: float) -> Elements:
-        corners = side / 2 * np.array([[[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]]])
-        rates = np.array([[1.0, 0.0, 1.0][: len(fields)]])
-        pieces = Pieces(corners, rates, np.zeros(1), np.ones(1), np.full(1, -1), np.zeros(1, int))
-        return Elements(Family(self.release, None, "area" if side else "point", pieces))
+    def _unit_source(self, fields: Fields, points: int) -> Elements:
+        """The cell itself, or so many points along each of its sides."""
+        corners = self.size / 2 * np.array([[[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]]])
+        if points:
+            centres = ((np.indices((points, points)).reshape(2, -1).T + 0.5) / points - 0.5) * self.size
+            corners = np.repeat(centres[:, None], 4, axis=1)
+        ones = np.ones(len(corners))
+        rates = np.outer(ones / len(ones), [1.0, 0.0, 1.0][: len(fields)])
+        pieces = Pieces(corners, rates, 0 * ones, ones, -ones.astype(int), 0 * ones.astype(int))
+        return Elements(Family(self.release, None, "point" if points else "area", pieces))
+
+    def _widened(self, plumes: Plumes, points: int, reach: float) -> Plumes:
+        """The plumes with the variance of the square that each point stands for."""
+        if not points:
+            return plumes
+        tables = plumes.tables.copy()
+        tables[:, :, SLOPE] = np.hypot(
+            tables[:, :, SLOPE], self.size / points / np.sqrt(12) / table_distances(reach)
+        )
+        return replace(plumes, tables=tables)
 
     def _plumes(self, hours: Hours, height: float, reach: float) -> Plumes:
         """The plumes at a receptor's height, linear between the two nearest calculation heights.
 
         Those are the fixed ones, the top of the boundary layer and 1 m above it, and the highest receptor's.
         """
-        constant = np.ones(len(hours))
+        constant, unsummed = np.ones(len(hours)), len(hours)
         if isinstance(self.release, LayerRelease):
-            return tabulate(self.release, hours, constant, np.array([height]), reach)
+            return tabulate(self.release, hours, constant, np.array([height]), reach, unsummed)
         fixed = np.append(CALCULATION_HEIGHTS, max(self.highest_receptor, CALCULATION_HEIGHTS[-1]))
         levels = np.column_stack([np.tile(fixed, (len(hours), 1)), hours.depth, hours.depth + 1])
         below = np.where(levels <= height, levels, -np.inf).max(axis=1)
         above = np.where(levels >= height, levels, np.inf).min(axis=1)
-        plumes = tabulate(self.release, hours, constant, np.array([below, above]), reach)
+        plumes = tabulate(self.release, hours, constant, np.array([below, above]), reach, unsummed)
         share = ((height - below) / np.maximum(above - below, 1e-9))[plumes.hour, None]
         exposure = np.exp(plumes.tables[:, :, LOG_EXPOSURE].astype(float))
         tables = plumes.tables[:1].copy()

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Floats, Integers
+from .bearings import fold, nearest_spokes, spline_spectrum, unfold, waves
 from .compiled import bare, kernel
 from .families import Family, Fields
 from .fast_math import single
@@ -18,7 +19,7 @@ from .footprint_basis import compress
 from .footprint_members import distinct_columns, members_of
 from .footprint_mesh import Mesh
 from .plume_table import Plumes, table_distances
-from .roses import bearing_taps, emission_roses, on_cache_lines, spline_spectrum
+from .roses import emission_roses, on_cache_lines
 from .tally import Tally
 
 
@@ -31,7 +32,7 @@ class HourWeights:
     directed: Floats  # [row, 3 bearings x mode]
     radial_hour: Integers
     radial: Floats  # [row, component]
-    summed: Floats  # [bearing, component]: K summed over the block
+    summed: Floats  # [spoke, component]: K summed over the block, folded
 
 
 class Footprint:
@@ -42,19 +43,15 @@ class Footprint:
         aged = fields.reacting and bool(family.pieces.rates[:, fields.aged].any())
         self._scales, self._compressions, self._basis = compress(mesh, sample, level, aged)
         self._members = members_of(family.pieces, mesh)
-        count = mesh.bearings
-        frequency = np.concatenate([np.arange(count // 2 + 1), np.arange(1, count // 2)])
-        phase = np.outer(frequency, np.arange(count)) * 2 * np.pi / count
-        waves = np.where(np.arange(count)[:, None] <= count // 2, np.cos(phase), np.sin(phase))
-        self._transform = (waves / np.linalg.norm(waves, axis=1, keepdims=True)).astype(np.float32)
-        self._inverse = self._transform.T[np.arange(-1, count + 1) % count].copy()
-        # K is even in the angle. Dividing by the B-spline's spectrum, once for the roses and once for the wind's
-        # direction, undoes its smoothing.
-        angles = count // 4
-        spectrum = np.cos(phase[:, :angles]) * np.where(np.arange(angles), 2, 1)
-        spectrum /= spline_spectrum(frequency, count)[:, None] ** 2
+        frequency, self._transform = waves(mesh.bearings)
+        self._inverse = self._transform.transpose(0, 2, 1).copy()
+        # K is even in the angle. Dividing by the B-spline's spectrum, once for the roses and once for the
+        # wind's direction, undoes its smoothing.
+        angles = np.arange(mesh.bearings // 4)
+        spectrum = np.cos(np.outer(frequency, angles) * 2 * np.pi / mesh.bearings) * np.where(angles, 2, 1)
+        spectrum /= spline_spectrum(frequency.reshape(-1, 1), mesh.bearings) ** 2
         self._spectra = [  # [wave, mode, component]
-            np.tensordot(spectrum, each.modes.reshape(angles, -1, each.modes.shape[1]), 1)
+            np.tensordot(spectrum, each.modes.reshape(len(angles), -1, each.modes.shape[1]), 1)
             .transpose(0, 2, 1)
             .astype(np.float32, order="C")
             for each in self._compressions
@@ -67,7 +64,7 @@ class Footprint:
             np.flatnonzero(~np.isnan(plumes.direction)),
             np.flatnonzero(np.isnan(plumes.direction)),
         )
-        nearest, taps = bearing_taps(plumes.direction[rows] * count / (2 * math.pi), count)
+        nearest, taps = nearest_spokes(plumes.direction[rows], count)
         order = np.argsort(nearest, kind="stable")
         rows, nearest, taps = rows[order], nearest[order], taps[order]
         starts = np.searchsorted(nearest, np.arange(count + 1))
@@ -81,8 +78,11 @@ class Footprint:
             by_bearing = np.zeros((count + 2, by_mode.shape[1]))
             for bearing, own in enumerate(map(slice, starts, starts[1:])):
                 by_bearing[bearing : bearing + 3] += (plumes.summed[rows[own]] @ directed[own]).reshape(3, -1)
-            summed = self._transform.T @ np.einsum("wm,wmc->wc", self._inverse.T @ by_bearing, spectra)
-            summed = (summed + plumes.summed[radial_rows] @ radial.astype(float)).astype(np.float32)
+            by_bearing[[count, 1]] += by_bearing[[0, count + 1]]
+            by_wave = _by_quarters(self._transform, fold(by_bearing[1:-1]))
+            summed = _by_quarters(self._inverse, np.einsum("wm,wmc->wc", by_wave, spectra))
+            summed += fold(np.tile(plumes.summed[radial_rows] @ radial.astype(float), (count, 1)))
+            summed = summed.astype(np.float32)
             result.append(
                 HourWeights(plumes.hour[rows], starts, directed, plumes.hour[radial_rows], radial, summed)
             )
@@ -122,23 +122,31 @@ class Footprint:
             rose = sum(
                 (single(mixture[other] / mixture[first]) * roses[other] for other in others), roses[first]
             )
-            waves = (self._transform @ rose.reshape(len(rose), -1)).reshape(rose.shape)
+            by_wave = _by_quarters(self._transform, rose)
             for index, compression in enumerate(self._compressions):
                 if (own := (mixture[first] * by_field * (is_aged == bool(index))).astype(np.float32)).any():
                     self._add_hours(
-                        waves[:, :, compression.columns], index, weights[index], own, tally.hourly
+                        by_wave[:, :, compression.columns], index, weights[index], own, tally.hourly
                     )
 
     def _add_hours(
-        self, waves: Floats, index: int, weights: HourWeights, by_field: Floats, hourly: Floats
+        self, by_wave: Floats, index: int, weights: HourWeights, by_field: Floats, hourly: Floats
     ) -> None:
         """Add one compression's hours, from the roses' Fourier transforms as [wave, receptor, component]."""
         if len(weights.hour):
-            by_mode = self._spectra[index] @ waves.transpose(0, 2, 1)
-            by_direction = (self._inverse @ by_mode.reshape(len(by_mode), -1)).reshape(-1, waves.shape[1])
+            by_mode = self._spectra[index] @ by_wave.transpose(0, 2, 1)
+            sums = _by_quarters(self._inverse, by_mode).reshape(4, len(by_mode) // 4, -1)
+            by_direction = np.empty((len(by_mode) + 2, sums.shape[2]), np.float32)
+            unfold(sums, by_direction)
+            by_direction = by_direction.reshape(-1, by_wave.shape[1])
             _add_directed(weights.directed, weights.starts, weights.hour, by_direction, by_field, hourly)
-        all_round = waves[0].T * single(math.sqrt(len(waves)))
+        all_round = by_wave[0].T * single(math.sqrt(len(by_wave)))
         _add_rows(weights.radial @ all_round, weights.radial_hour, by_field, hourly)
+
+
+def _by_quarters(transform: Floats, values: Floats) -> Floats:
+    """Apply each of a folded circle's four matrices to its quarter of the first axis."""
+    return (transform @ values.reshape(4, len(values) // 4, -1)).reshape(values.shape)
 
 
 @kernel

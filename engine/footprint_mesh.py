@@ -22,7 +22,7 @@ from .plume_table import (
 )
 from .source_samples import Shape
 
-_WIDEST_SPACING = 0.2  # between the samples of a source, as a share of their distance
+WIDEST_SPACING = 0.2  # between the samples of a source, as a share of their distance
 _VALUES_AT_ONCE = 500_000
 
 
@@ -81,7 +81,8 @@ class Mesh:
     @classmethod
     def for_family(cls, pieces: Pieces, tables: Floats, distances: Floats) -> "Mesh":
         slopes = tables[:, SLOPE]
-        bearings = 16 * math.ceil(2 * math.pi / (0.9 * np.quantile(slopes.min(axis=1), 0.01)) / 16)
+        step = min(np.quantile(slopes.min(axis=1), [0.01, 0.5]) * [0.9, 0.65])  # of the narrowest plumes
+        bearings = 16 * math.ceil(2 * math.pi / step / 16)
         # A raised plume reaches the receptors' height abruptly, and needs a finer mesh.
         exposure = np.log(np.exp(tables[:, LOG_EXPOSURE].astype(float)).mean(axis=0))
         growth = np.diff(exposure) * (exposure[1:] > exposure.max() - 7)
@@ -90,7 +91,7 @@ class Mesh:
         places = np.unique(np.floor(pieces.corners[:, 0] / 100) @ [1, 1j])
         crowding = min(math.log10(len(places)) / 3, 1.0)
         spacings = distances * np.minimum(
-            (0.42 + 0.2 * crowding) * np.quantile(slopes, 0.1, axis=0), 0.07 if abrupt else _WIDEST_SPACING
+            (0.42 + 0.2 * crowding) * np.quantile(slopes, 0.1, axis=0), 0.07 if abrupt else WIDEST_SPACING
         )
         classes = _classes(pieces)
         has_traffic = pieces.sigma_v.any()

@@ -1,20 +1,21 @@
 """The footprint solver where only means are wanted: K is summed over the hours before it meets any receptor."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .arrays import Floats
+from .bearings import fold, nearest_spokes, spline_spectrum
 from .families import Family
 from .footprint_basis import leading_vectors
 from .footprint_members import members_of
-from .footprint_mesh import Mesh
+from .footprint_mesh import WIDEST_SPACING, Mesh
 from .plume_table import Plumes, table_distances
-from .roses import LANES, bearing_taps, emission_roses, on_cache_lines, spline_spectrum
+from .roses import LANES, emission_roses, on_cache_lines
 from .tally import Tally
 
 _TOLERANCE = 5e-4  # root-mean-square, as a share of the mean at the same radius
+_MANY_SECTORS, _MANY_HOURS, _COARSER = 15, 250, 1.8
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,21 @@ class SummedFootprint:
     """K summed over a block, as a sum of products."""
 
     basis: Floats  # [sigma_v class, width class, radius, component]
-    by_bearing: Floats  # [bearing, component]
+    by_bearing: Floats  # [spoke, component], folded
 
 
 class MeanFootprint:
     """The solver for one family of sources and one receptor height."""
 
     def __init__(self, family: Family, sample: Plumes, level: int, reach: float) -> None:
-        self._mesh = Mesh.for_family(family.pieces, sample.tables[level], table_distances(reach))
+        distances = table_distances(reach)
+        self._mesh = Mesh.for_family(family.pieces, sample.tables[level], distances)
+        # Winds from all round make a mean that is smoother in bearing than any hour, so fewer samples serve.
+        directions = sample.direction[~np.isnan(sample.direction)] % (2 * np.pi)
+        sectors = np.histogram(directions, 36, (0, 2 * np.pi))[0]
+        if sectors.sum() ** 2 > _MANY_SECTORS * (sectors**2).sum() and len(directions) > _MANY_HOURS:
+            coarser = np.minimum(_COARSER * self._mesh.spacings, WIDEST_SPACING * distances)
+            self._mesh = replace(self._mesh, spacings=coarser)
         self._members = members_of(family.pieces, self._mesh)
 
     def weigh_hours(self, plumes: Plumes, level: int) -> SummedFootprint:
@@ -40,14 +48,14 @@ class MeanFootprint:
         components = leading_vectors(summed, _TOLERANCE**2 * summed.size)
         components = np.pad(components, [(0, 0), (0, -components.shape[1] % LANES)])
         return SummedFootprint(
-            mesh.refine(components, scale).astype(np.float32), (summed @ components).astype(np.float32)
+            mesh.refine(components, scale).astype(np.float32), fold(summed @ components).astype(np.float32)
         )
 
     def _summed(self, plumes: Plumes, level: int) -> Floats:
         """[bearing, class x radius]."""
         mesh, count = self._mesh, self._mesh.bearings
         radial = np.isnan(plumes.direction)
-        nearest, taps = bearing_taps(np.nan_to_num(plumes.direction) * count / (2 * math.pi), count)
+        nearest, taps = nearest_spokes(np.nan_to_num(plumes.direction), count)
         # Radial rows go to a bearing of their own, after the three that wrap round.
         nearest[radial], taps[radial] = count + 2, (1, 0, 0)
         taps *= (plumes.weight * plumes.summed)[:, None]

@@ -1,6 +1,5 @@
 """Emission roses: the emission round each receptor by bearing, with distance and traffic class compressed."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,39 +8,13 @@ from numba import types
 from numba.extending import intrinsic
 
 from .arrays import Floats, Integers
-from .compiled import bare, inline, kernel
+from .bearings import folded, mirrors, spline_weights
+from .compiled import bare, inline
 from .fast_math import Single, single
 from .source_samples import Samples, Shape, new_samples, next_samples
 from .source_tree import SourceTree
 
 LANES = 16  # a rose's length in each bearing is a multiple of this
-
-
-@inline
-def spline_weights(offset: Single) -> tuple[Single, Single, Single]:
-    """The quadratic B-spline's weights on the bearings before, at and after the nearest one."""
-    half = single(0.5)
-    return (
-        half * (half - offset) * (half - offset),
-        single(0.75) - offset * offset,
-        half * (half + offset) * (half + offset),
-    )
-
-
-def spline_spectrum(frequency: Integers, bearings: int) -> Floats:
-    """By how much those weights damp a wave in bearing."""
-    return 0.75 + 0.25 * np.cos(2 * np.pi * frequency / bearings)
-
-
-@kernel
-def bearing_taps(positions: Floats, bearings: int) -> tuple[Integers, Floats]:
-    """The nearest bearing to each direction, and the weights of the three round it."""
-    nearest, taps = np.empty(len(positions), np.int64), np.empty((len(positions), 3), np.float32)
-    for row, position in enumerate(positions):
-        spoke = math.floor(position + 0.5)
-        nearest[row] = spoke % bearings
-        taps[row, 0], taps[row, 1], taps[row, 2] = spline_weights(single(position - spoke))
-    return nearest, taps
 
 
 def on_cache_lines(values: Floats) -> Floats:
@@ -56,16 +29,16 @@ def on_cache_lines(values: Floats) -> Floats:
 def emission_roses(
     tree: SourceTree, x: Floats, y: Floats, left_out: tuple[Integers, Integers], basis: Floats, shape: Shape
 ) -> Floats:
-    """Roses as [bearing, receptor, component]. `basis` is [sigma_v class, width class, radius, component].
+    """Folded roses as [spoke, receptor, component]. `basis` is [sigma_v class, width class, radius, component].
 
     `left_out` holds lists of leaves to skip, and where each receptor's list starts.
     """
-    roses = np.empty((shape[3], len(x), basis.shape[3]), np.float32)
+    roses = np.empty((4, shape[3] // 4, len(x), basis.shape[3]), np.float32)
     rose = on_cache_lines(
         np.zeros((shape[3] + 3, basis.shape[3]))
     )  # with room for the bearings that wrap round
     _fill_roses(tree, x, y, *left_out, basis, shape, new_samples(), rose, roses)
-    return roses
+    return roses.reshape(shape[3], len(x), -1)
 
 
 @bare
@@ -91,10 +64,24 @@ def _fill_roses(
             for component in range(length):
                 rose[target, component] += rose[source, component]
                 rose[source, component] = 0.0
-        for bearing in range(bearings):
-            for component in range(length):
-                roses[bearing, receptor, component] = rose[bearing + 1, component]
-                rose[bearing + 1, component] = 0.0
+        for spoke in range(bearings // 4):
+            a, b, c, d = mirrors(spoke, bearings)
+            sums = (
+                roses[0, spoke, receptor],
+                roses[1, spoke, receptor],
+                roses[2, spoke, receptor],
+                roses[3, spoke, receptor],
+            )
+            _empty_into(rose[a + 1], rose[b + 1], rose[c + 1], rose[d + 1], *sums)
+
+
+@bare
+def _empty_into(
+    a: Floats, b: Floats, c: Floats, d: Floats, first: Floats, second: Floats, third: Floats, fourth: Floats
+) -> None:
+    for n in range(len(a)):
+        first[n], second[n], third[n], fourth[n] = folded(a[n], b[n], c[n], d[n])
+        a[n] = b[n] = c[n] = d[n] = 0.0
 
 
 @bare

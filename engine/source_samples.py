@@ -201,8 +201,8 @@ def _place(
         radius = min(max(fast_log(distance * single(1 / NEAREST)) * per_log, single(0.0)), last_radius)
         bearing = fast_bearing(east, north) * per_radian
         v, width = min(np.floor(points[3, index]), last_v), min(np.floor(points[4, index]), last_width)
-        ring, nearest = np.floor(radius), np.floor(bearing + single(0.5))
+        ring, nearest = np.floor(radius), np.floor(bearing)
         cell[index], spoke[index] = (v * widths + width) * radii + ring, nearest
         by_v[index], by_width[index] = points[3, index] - v, points[4, index] - width
-        by_radius[index], by_bearing[index] = radius - ring, bearing - nearest
+        by_radius[index], by_bearing[index] = radius - ring, bearing - nearest - single(0.5)
         strength[index] = points[2, index] / distance

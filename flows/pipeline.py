@@ -9,7 +9,7 @@ from ..catalog.scenario import Scenario
 from ..catalog.store import ResultStore
 from ..engine.aggregation import GridEmissions
 from ..tasks.cluster import cluster
-from ..tasks.compute import compute
+from ..tasks.compute import compute, refuse_other_versions
 from ..tasks.grid_source import build_grid_source
 from ..tasks.load import Inputs, load_inputs
 from ..tasks.plan import Plan, plan_run
@@ -74,6 +74,7 @@ def run_inputs(
     store.refuse_foreign([receptors.name for receptors in inputs.receptors])
     store.require_space(0 if store.is_complete() else stored_bytes(inputs, plan))
     client = starting.result()
+    refuse_other_versions(client)
     with store.claimed(overwrite):
         if not store.is_complete():  # as another run may have just made it
             stage(lay_out, inputs, grid_source, plan, store)

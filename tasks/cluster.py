@@ -1,6 +1,5 @@
 """The Dask cluster: a local one that is started in the background, or an existing one."""
 
-import importlib.metadata
 import logging
 import multiprocessing.resource_tracker
 import os
@@ -27,6 +26,7 @@ _LOCAL_SETTINGS = {
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 512_000_000,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32_000_000,
     "distributed.worker.profile.enabled": False,
+    "distributed.scheduler.work-stealing-interval": "50ms",  # the first tasks all go to the job's worker
 }
 
 _current: ContextVar["Future[Client] | None"] = ContextVar("cluster", default=None)
@@ -90,7 +90,7 @@ def _start(workers: int | None, closing: ExitStack) -> "Client":
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
         memory_limit=0,
         silence_logs=logging.CRITICAL,
-        preload=["cityplume.tasks.work"] if workers else [],  # imported while the client is still loading
+        preload=["cityplume.tasks.worker_start"] if workers else [],
     )
     closing.enter_context(local)
     return _closed_by(closing, Client(local, set_as_default=False))
@@ -100,29 +100,15 @@ def _connect(scheduler: str, closing: ExitStack) -> "Client":
     from distributed import Client
 
     try:
-        client = _closed_by(closing, Client(scheduler, set_as_default=False))
+        return _closed_by(closing, Client(scheduler, set_as_default=False))
     except (ValueError, TypeError) as error:
         raise InputError(f"--scheduler {redacted(scheduler)}: {error}") from None
     except OSError as error:
         raise RunError(
             f"No Dask scheduler answers at {redacted(scheduler)}: {error.__cause__ or error}"
         ) from None
-    # The standard library's function, as a worker may have another cityplume or none.
-    own = importlib.metadata.version("cityplume")
-    for address, theirs in client.run(importlib.metadata.version, "cityplume", on_error="return").items():  # pyright: ignore
-        if theirs != own:
-            name = client.scheduler_info(n_workers=-1)["workers"].get(address, {}).get("name", address)
-            raise wrong_version(name, address, theirs if isinstance(theirs, str) else "not installed", own)
-    return client
 
 
 def _closed_by(closing: ExitStack, client: "Client") -> "Client":
     closing.callback(client.close)
     return client
-
-
-def wrong_version(name: object, address: str, theirs: str, own: str) -> RunError:
-    worker = address if name == address else f"{name} ({address})"
-    return RunError(
-        f"On worker {worker} cityplume is {theirs}, but this version is {own}. Install the same on both."
-    )

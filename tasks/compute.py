@@ -15,13 +15,12 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 import dask.config
-from distributed import Client, Future, KilledWorker, get_worker
+from distributed import Client, Future, KilledWorker
 
-from ..catalog.problems import InputError, RunError
+from ..catalog.problems import RunError
 from ..catalog.store import ResultStore
 from ..catalog.version import product_version
 from . import work
-from .cluster import wrong_version
 from .job import Tile
 from .plan import Plan
 
@@ -34,7 +33,6 @@ _COUNT_WORKERS_EVERY = 1.0  # s
 def compute(plan: Plan, store: ResultStore, client: Client, progress: Progress) -> int:
     """Run the tasks that the store has no record of, and return their number."""
     try:
-        _refuse_other_versions(client)
         return _run(_Graph(plan, store, client), plan, store, client, progress)
     except RunError:
         raise
@@ -48,18 +46,21 @@ def compute(plan: Plan, store: ResultStore, client: Client, progress: Progress) 
         if isinstance(error, CancelledError | OSError) or client.status != "running":
             raise RunError("The Dask cluster was lost. Run the command again to resume.") from None
         # Another version may fail to unpack a task at all.
-        _refuse_other_versions(client)
+        refuse_other_versions(client)
         _refuse_other_scheduler(client)
         raise
 
 
-def _refuse_other_versions(client: Client) -> None:
+def refuse_other_versions(client: Client) -> None:
+    """Raise, naming a worker whose cityplume is not this one."""
     own = product_version()
     answers: Any = client.run(_version_there(), on_error="return")
     for address, theirs in answers.items():
         if theirs != own and not isinstance(theirs, OSError):  # which is a worker that has just left
             name = client.scheduler_info(n_workers=-1)["workers"].get(address, {}).get("name", address)
-            raise wrong_version(name, address, theirs if isinstance(theirs, str) else "not installed", own)
+            raise work.wrong_version(
+                name, address, theirs if isinstance(theirs, str) else "not installed", own
+            )
 
 
 def _refuse_other_scheduler(client: Client) -> None:
@@ -150,7 +151,7 @@ class _Graph:
 
     def _submit(self, kind: str, number: object, function: Callable[..., Any], *arguments: Any) -> Future:
         key = (f"{kind}-{self._run}", str(number))
-        return self._client.submit(_checked, product_version(), function, *arguments, key=key)
+        return self._client.submit(work.checked, product_version(), function, *arguments, key=key)
 
     def merge(self, tile: Tile) -> Future:
         return self._submit(
@@ -189,14 +190,3 @@ class _Graph:
                     part if is_part else None,
                 )
                 yield task, tile, is_part
-
-
-def _checked(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Run a function on a worker, which may have joined after the versions were compared."""
-    worker = get_worker()
-    if product_version() != version:
-        raise wrong_version(worker.name, worker.address, product_version(), version)
-    try:
-        return function(*arguments)
-    except (InputError, RunError) as error:  # its keys, disk or network may not be the client's
-        raise RunError(f"On worker {worker.name}: {error}") from None

@@ -28,6 +28,7 @@ class Tile:
     receptor_set: str
     region: tuple[slice, ...]
     hourly: bool
+    rounded: bool
     by_road_factor: bool
     x: Floats  # the axes, on a grid
     y: Floats

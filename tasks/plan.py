@@ -33,7 +33,8 @@ _LONGEST_BLOCK = 8784  # hours. A tile's geometry is worked out once a block, so
 _TIME_CHUNK = 744  # hours, at most
 _TASK_SECONDS = 2.0
 _STATISTICS_SECONDS = 3e-9  # for a receptor and hour, chemistry included
-_MOST_TILES = 20_000
+_MOST_UNROUNDED = 100_000_000  # values in a cube
+_FEWEST_TILES, _MOST_TILES = 8, 20_000
 _MOST_WITH_ROAD_FACTORS = 10_000
 
 
@@ -43,6 +44,7 @@ class Tiling:
     levels: Integers
     index: int
     shape: tuple[int, ...]  # of a tile
+    rounded: bool
     by_road_factor: bool
 
     def __len__(self) -> int:
@@ -63,7 +65,13 @@ class Tiling:
                 self.levels if whole.kind == "grid" else self.levels[region[0]],
             )
             yield Tile(
-                f"{self.index}-{number}", whole.name, region, whole.hourly, self.by_road_factor, *place
+                f"{self.index}-{number}",
+                whole.name,
+                region,
+                whole.hourly,
+                self.rounded,
+                self.by_road_factor,
+                *place,
             )
 
 
@@ -140,7 +148,8 @@ def plan_run(inputs: Inputs, grid_source: GridEmissions | None) -> Plan:
         each = (seconds / counts)[own].mean() * min(block_hours / len(usable), 1)
         few_points = receptors.kind == "points" and receptors.count <= _MOST_WITH_ROAD_FACTORS
         shape = _tile_shape(receptors, keys.tile_size, each)
-        tilings.append(Tiling(receptors, own, index, shape, few_points and inputs.no2 != "none"))
+        rounded = receptors.hourly and receptors.count * len(usable) > _MOST_UNROUNDED
+        tilings.append(Tiling(receptors, own, index, shape, rounded, few_points and inputs.no2 != "none"))
     return Plan(job, calendar, calendar.blocks(block_hours), time_chunk, tilings, float(seconds.sum()))
 
 
@@ -212,10 +221,14 @@ def _tile_shape(receptors: ReceptorSet, side: int | None, seconds_each: float) -
     """Tiles that take a few seconds. An hourly tile is smaller, as its task holds the cubes."""
     if side is None:
         count = max(_TASK_SECONDS / seconds_each, receptors.count / _MOST_TILES, 1)
-        count = int(min(count, 1024 if receptors.hourly else 4096))
+        count = int(min(count, 900 if receptors.hourly else 4096, max(receptors.count / _FEWEST_TILES, 1024)))
     else:
         count = side**2
     if receptors.kind != "grid":
         return (min(count, receptors.count),)
     rows = min(math.isqrt(count), receptors.shape[0])
-    return rows, min(count // rows, receptors.shape[1])
+    sides = (rows, min(count // rows, receptors.shape[1]))
+    # Near equal, so that the last row and column of tiles are not slivers.
+    return tuple(
+        math.ceil(size / math.ceil(size / side)) for size, side in zip(receptors.shape, sides, strict=True)
+    )

@@ -20,6 +20,7 @@ from ..catalog.store_layout import (
 from ..catalog.version import product_version
 from ..engine.aggregation import GridEmissions
 from ..engine.constants import GRAMS_PER_SECOND_PER_TONNE_PER_YEAR
+from ..engine.cubes import KEPT_BITS
 from ..engine.model import ROAD_FACTORS
 from ..engine.statistic import WORST_YEAR
 from ..engine.summaries import BY_GROUP, BY_ROAD_FACTOR
@@ -69,7 +70,7 @@ def _axes(inputs: Inputs) -> dict[str, Any]:
 
 
 def _variables(inputs: Inputs, plan: Plan, tiling: Tiling) -> Iterator[Variable]:
-    unit = {"units": CONCENTRATION_UNIT}
+    unit: dict[str, Any] = {"units": CONCENTRATION_UNIT}
     for statistic in plan.job.summariser.statistics:
         attributes = {
             "units": "1" if statistic.reduction == "over" else CONCENTRATION_UNIT,
@@ -88,6 +89,7 @@ def _variables(inputs: Inputs, plan: Plan, tiling: Tiling) -> Iterator[Variable]
     if tiling.by_road_factor:
         title = {"long_name": "period mean NO2 with the road NOx multiplied"}
         yield Variable(f"NO2_mean_{BY_ROAD_FACTOR}", unit | title, "road_factor")
+    unit |= {"mantissa_bits": KEPT_BITS} if tiling.rounded else {}
     for name in inputs.pollutants if tiling.receptors.hourly else ():
         yield Variable(
             name, unit | {"long_name": f"hourly mean {name}", "cell_methods": "time: mean"}, "time"
@@ -95,12 +97,14 @@ def _variables(inputs: Inputs, plan: Plan, tiling: Tiling) -> Iterator[Variable]
 
 
 def stored_bytes(inputs: Inputs, plan: Plan) -> int:
-    """The size of the results before compression, which saves about a fifth, and of the blocks' summaries."""
+    """A bound on the size of the results, and of the blocks' summaries that wait to be merged."""
     axes = _axes(inputs)
     receptors = sum(each.count for each in inputs.receptors)
     waiting = plan.job.summariser.bytes_per_receptor * len(plan.blocks) if len(plan.blocks) > 1 else 0
     return receptors * waiting + sum(
-        4 * tiling.receptors.count * (len(axes[variable.leading]) if variable.leading else 1)
+        (2 if "mantissa_bits" in variable.attributes else 4)
+        * tiling.receptors.count
+        * (len(axes[variable.leading]) if variable.leading else 1)
         for tiling in plan.tilings
         for variable in _variables(inputs, plan, tiling)
     )

@@ -3,12 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
+from distributed import get_worker
 
+from ..catalog.problems import InputError, RunError
 from ..catalog.store import ResultStore
+from ..catalog.version import product_version
 from ..engine.arrays import Floats
+from ..engine.boundary_layer import make_hours
 from ..engine.calendar import Block
+from ..engine.cubes import place, round_in_place
 from ..engine.dispersion import FamilyHours, FamilySolver
 from ..engine.model import BlockAir
 from ..engine.summaries import BY_GROUP, BY_ROAD_FACTOR, Summariser, Summary, merge
@@ -25,6 +31,30 @@ class PreparedBlock:
     job: Job
     air: BlockAir
     families: list[tuple[FamilySolver, FamilyHours]]
+
+
+def warm_up() -> None:
+    """Make Numba load its compiler, which the first kernel needs even when it is cached."""
+    make_hours(friction_velocity=1.0, depth=100.0, roughness=1.0)
+    product_version()
+
+
+def wrong_version(name: object, address: str, theirs: str, own: str) -> RunError:
+    worker = address if name == address else f"{name} ({address})"
+    return RunError(
+        f"On worker {worker} cityplume is {theirs}, but this version is {own}. Install the same on both."
+    )
+
+
+def checked(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Run a function on a worker, which may have joined after the versions were compared."""
+    worker = get_worker()
+    if product_version() != version:
+        raise wrong_version(worker.name, worker.address, product_version(), version)
+    try:
+        return function(*arguments)
+    except (InputError, RunError) as error:  # its keys, disk or network may not be the client's
+        raise RunError(f"On worker {worker.name}: {error}") from None
 
 
 def build_solver(job: Job, family: int) -> FamilySolver:
@@ -61,6 +91,8 @@ def compute_tile(prepared: PreparedBlock, tile: Tile, store: ResultStore, task: 
             found = job.model.concentrations(
                 prepared.air, prepared.families, x[batch], y[batch], level, tile.by_road_factor
             )
+            for values in found.hourly.values() if tile.rounded else ():
+                round_in_place(values.reshape(-1).view(np.uint32))  # so the statistics are the cube's
             part = job.summariser.summarise(found.hourly, block) | {BY_GROUP: found.by_group}
             if found.by_road_factor is not None:
                 part[BY_ROAD_FACTOR] = found.by_road_factor
@@ -69,18 +101,10 @@ def compute_tile(prepared: PreparedBlock, tile: Tile, store: ResultStore, task: 
                     summary[name] = np.empty((*values.shape[:-1], len(x)), values.dtype)
                 summary[name][..., batch] = values
             for name, cube in cubes.items():
-                _place(found.hourly[name][block.lead_in :], own_hours, batch, cube)
+                place(found.hourly[name][block.lead_in :], own_hours, batch, cube)
     cubes = {name: cube.reshape(-1, *tile.shape) for name, cube in cubes.items()}
     result = summary if task else _results(job.summariser, tile, summary)
     return _attempt(store, partial(_save, store, tile, slice(block.start, block.stop), cubes, result, task))
-
-
-def _place(values: Floats, rows: Floats, columns: Floats, cube: Floats) -> None:
-    """cube[rows, columns] = values, by slices where it can be: they are several times faster."""
-    if columns[-1] - columns[0] == len(columns) - 1:
-        cube[rows, columns[0] : columns[-1] + 1] = values
-    else:
-        cube[np.ix_(rows, columns)] = values
 
 
 def merge_tile(job: Job, tile: Tile, store: ResultStore, tasks: list[str]) -> Unsaved:

@@ -28,7 +28,7 @@ def mixed(local, primary, time, nox, no2, ozone, sunshine):
 
 
 def test_check_values():
-    assert [OXIDATION, PHOTOLYSIS] == pytest.approx([3.794e-4, 4.484e-3], rel=2e-4)
+    assert pytest.approx([3.794e-4, 4.484e-3], rel=2e-4) == [OXIDATION, PHOTOLYSIS]
     found = [no2_after(120, 55, 25, OXIDATION, PHOTOLYSIS, time) for time in (10, 60, 300)]
     assert found == pytest.approx([32.63, 45.05, 47.31], abs=0.006)
     assert chemistry.photostationary_no2(120, 55, OXIDATION, PHOTOLYSIS) == pytest.approx(47.31, abs=0.006)

@@ -1,6 +1,7 @@
 """The element solver against brute-force quadrature, and both solvers against physical laws."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -135,7 +136,7 @@ def test_turning_and_moving_everything_changes_nothing(solver, tolerance):
 @pytest.mark.parametrize(("solver", "tolerance"), [("elements", 0.01), ("footprint", 0.03)])
 def test_a_split_road_equals_the_whole(solver, tolerance):
     hours, cuts = random_hours(200), np.array([0, 0.01, 0.3, 0.35, 0.8, 1])
-    parts = [shapely.LineString(np.outer(ends, [200, 50])) for ends in zip(cuts[:-1], cuts[1:], strict=True)]
+    parts = [shapely.LineString(np.outer(ends, [200, 50])) for ends in pairwise(cuts)]
     split, whole = source("road", parts, np.diff(cuts), width=10, traffic=8), SHAPES["road"][0]
     results = [concentrations(group, hours, *RECEPTORS.T, solver=solver) for group in (split, whole)]
     assert np.quantile(hourly_errors(*results), 0.99) < tolerance

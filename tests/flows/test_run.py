@@ -20,8 +20,8 @@ from scenarios import (
     write_scenario,
 )
 
+from cityplume.catalog.chunks import assert_whole_chunks
 from cityplume.catalog.scenario_file import read_scenario
-from cityplume.catalog.store import assert_whole_chunks
 from cityplume.engine.canyon import canyon_dispersion
 from cityplume.engine.streets import build_streets, locate
 from cityplume.tasks.load import load_inputs
