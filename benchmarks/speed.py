@@ -168,7 +168,9 @@ def profile(folder: Path, _: Path | None) -> None:
         families = [
             work.prepare_family(job, work.build_solver(job, n), block) for n in range(len(job.families))
         ]
-        prepared = work.PreparedBlock(job, work.prepare_air(job, block), families)
+        prepared = work.join_block(
+            job, block, [job.model.air(block, rows) for rows in job.model.air_parts(block)], families
+        )
         preparing = time.perf_counter() - start
         tiles = random.choice(np.array(list(plan.tilings[0])), 16, replace=False)
         nowhere, profiler = ResultStore(str(folder / "absent"), ""), cProfile.Profile()

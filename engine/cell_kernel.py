@@ -6,6 +6,7 @@ import numpy as np
 
 from .arrays import Floats, Integers
 from .boundary_layer import Hours
+from .cubes import place
 from .elements import Elements
 from .families import Family, Fields, Pieces
 from .layer import LATERAL_SLOPE
@@ -52,7 +53,8 @@ class Cell:
                 members = np.flatnonzero((tier == index) & (patch == each))
                 tally = Tally.empty(x[members], y[members], fields, len(hours), 1)
                 source.add(own, 0, tally)
-                result[:, :, members] = tally.hourly[::2]
+                for values, target in zip(tally.hourly[::2], result, strict=True):
+                    place(values, np.arange(len(hours)), members, target)
         return result.reshape(1 + aged, len(hours), len(rows), len(columns))
 
     def _unit_source(self, fields: Fields, points: int) -> Elements:

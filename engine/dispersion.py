@@ -24,11 +24,11 @@ Solver = Literal["auto", "elements", "footprint"]
 def costs(family: Family, receptors: int, hours: int) -> dict[str, float]:
     """Rough seconds of one core for each solver. The rates were measured on the benchmarks' cases."""
     pieces = len(family.pieces)
-    each = 1e-9 * pieces if family.kind == "point" else 2e-7 + 1e-9 * pieces + 3e-8 * min(pieces, 300)
+    each = 1.2e-9 * pieces if family.kind == "point" else 2e-7 + 1e-9 * pieces + 3e-8 * min(pieces, 300)
     narrow = 10 if isinstance(family.release, LayerRelease) else 1  # Belov's plumes need many bearings
     return {
         "elements": receptors * hours * each,
-        "footprint": narrow * (0.5 + 5e-5 * hours + receptors * 6e-5) + receptors * hours * 1e-8,
+        "footprint": narrow * (0.5 + 5e-5 * hours + receptors * 6e-5) + receptors * hours * 1.1e-8,
     }
 
 

@@ -16,8 +16,8 @@ single = np.float32
 
 @inline
 def fast_exp(x: Single) -> Single:
-    """exp(x) for x below 88. It levels off at 2e-35, short of the slow subnormal numbers."""
-    x = max(x, single(-80.0))
+    """exp(x) for x below 88. It levels off at 6e-29, well short of the slow subnormal numbers."""
+    x = max(x, single(-65.0))
     exponent = np.floor(x * single(1.4426950408889634) + single(0.5))
     r = x - exponent * single(0.6931471805599453)
     series = single(1 / 120) + r * single(1 / 720)

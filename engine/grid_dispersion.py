@@ -16,7 +16,7 @@ from .grid_mesh import GridMesh
 from .plume_table import Release
 from .sources import SourceGroup
 
-_VALUES_AT_ONCE = 6_000_000  # of a kernel
+_VALUES_AT_ONCE = 3_000_000  # of a kernel
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class GridSolver:
     def at_nodes(
         self, hours: Hours, factors: dict[str | None, Floats], level: int, lead_in: int
     ) -> tuple[Floats, Floats]:
-        """ug/m3 at a level's nodes as [field, node, hour], and its sum after the lead-in as [group, field, node]."""
+        """ug/m3 at a level's nodes as [field, hour, node], and its sum after the lead-in as [group, field, node]."""
         mesh = self.meshes[level]
         (row, row_shift), (column, column_shift) = mesh.nodes()
         (cell_rows, up), (cell_columns, across) = mesh.rows.span(row), mesh.columns.span(column)
@@ -72,9 +72,11 @@ class GridSolver:
         counted = by_layer * (np.arange(len(hours)) >= lead_in)
 
         shifts = sorted(set(zip(row_shift.tolist(), column_shift.tolist(), strict=True)))
-        rows = np.unique([mesh.rows.on_mesh(up, shift) for shift, _ in shifts])
-        columns = np.unique([mesh.columns.on_mesh(across, shift) for _, shift in shifts])
-        hourly = np.zeros((len(self._fields), len(mesh), len(hours)), np.float32)
+        rows, columns = mesh.rows.on_mesh(up, 0), mesh.columns.on_mesh(across, 0)
+        if len(shifts) > 1:
+            rows = np.unique([mesh.rows.on_mesh(up, shift) for shift, _ in shifts])
+            columns = np.unique([mesh.columns.on_mesh(across, shift) for _, shift in shifts])
+        hourly = np.zeros((len(self._fields), len(hours), len(mesh)), np.float32)
         sums = np.zeros((self._groups, len(self._fields), len(mesh)))
         step = max(_VALUES_AT_ONCE // (len(up) * len(across) + rates[0, 0].size), 1)
         for cell, fields in self._cells:
@@ -83,16 +85,18 @@ class GridSolver:
                 batch = slice(start, start + step)
                 kernels = cell.kernel(hours[batch], self._heights[level], columns, rows, aged)
                 for vertical, horizontal in shifts:
-                    nodes = np.flatnonzero((row_shift == vertical) & (column_shift == horizontal))
-                    shifted = kernels.take(mesh.rows.on_mesh(up, vertical) - rows[0], axis=2)
-                    shifted = shifted.take(mesh.columns.on_mesh(across, horizontal) - columns[0], axis=3)
+                    nodes, shifted = slice(None), kernels
+                    if len(shifts) > 1:
+                        nodes = np.flatnonzero((row_shift == vertical) & (column_shift == horizontal))
+                        shifted = shifted.take(mesh.rows.on_mesh(up, vertical) - rows[0], axis=2)
+                        shifted = shifted.take(mesh.columns.on_mesh(across, horizontal) - columns[0], axis=3)
                     spectra = convolution.transform(shifted)
                     for field in fields:
                         spectrum = spectra[int(field == self._fields.aged)]
                         values, by_group = convolution.apply(
                             spectrum, field, by_layer[:, batch], counted[:, batch], nodes
                         )
-                        hourly[field, nodes, batch] = values.T
+                        hourly[field, batch, nodes] = values
                         for layer, summed in zip(self._layers, by_group, strict=True):
                             sums[layer.group, field, nodes] += summed
         return hourly, sums
@@ -121,13 +125,13 @@ class _Convolution:
         return np.asarray(fft.rfft2(values, self._shape))
 
     def apply(
-        self, spectra: Floats, field: int, factors: Floats, counted: Floats, nodes: Integers
+        self, spectra: Floats, field: int, factors: Floats, counted: Floats, nodes: Integers | slice
     ) -> tuple[Floats, Floats]:
         """Concentrations as [hour, node], and their sums as [layer, node]. The weights are [layer, hour]."""
         rates = self._rates[:, field]
         hourly = spectra * (np.tensordot(factors.T, rates, 1) if (factors != 1).any() else rates.sum(axis=0))
         return self._read(hourly, nodes), self._read(np.tensordot(counted, spectra, 1) * rates, nodes)
 
-    def _read(self, spectra: Floats, nodes: Integers) -> Floats:
+    def _read(self, spectra: Floats, nodes: Integers | slice) -> Floats:
         values = np.asarray(fft.irfft2(spectra, self._shape, overwrite_x=True)).reshape(len(spectra), -1)
         return np.maximum(values.take(self._place[nodes], axis=1), 0) * self._reached[nodes]

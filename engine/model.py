@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from .arrays import Booleans, Floats
+from .arrays import Booleans, Floats, Integers
 from .boundary_layer import Hours
 from .calendar import Block
 from .canyon import canyon_dispersion
@@ -23,12 +23,14 @@ from .tally import Tally
 
 # Multiples of the road NOx at which the mean NO2 is kept, so that a verification need not disperse again.
 ROAD_FACTORS = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 12, 16])
+_AIR_ROWS = 1100
 
 
 @dataclass(frozen=True)
 class Air:
     """What the explicit sources add to, at one level. The species are the pollutants, then NO2 and the oxidant."""
 
+    rows: slice  # of the block
     species: Floats  # [species, node, row], with one node if there is no grid source
     sums: Floats  # [group, field, node], over the block's own rows; the last group is the background
 
@@ -41,7 +43,7 @@ class BlockAir:
     hours: Hours
     factors: dict[str | None, Floats]
     reaction_rates: Floats
-    air: list[Air]  # by level
+    air: list[Sequence[Air]]  # by level and part
 
 
 @dataclass(frozen=True)
@@ -68,45 +70,47 @@ class Model:
     streets: Streets | None = None
     street_rates: Sequence[Floats] = ()  # by group: [feature, field] in ug/s
 
-    def prepare(self, block: Block) -> BlockAir:
-        fields, hours = self.setting.fields, self.hours[block.computed]
-        factors = {profile: values[block.computed] for profile, values in self.factors.items()}
-        rates = reaction_rates(hours.temperature, hours.solar_radiation)
+    def air_parts(self, block: Block) -> list[slice]:
+        """The rows of a block, cut so that several workers can share the grid source."""
+        rows = len(block.computed)
+        step = _AIR_ROWS if self.grid else max(rows, 1)
+        return [slice(start, min(start + step, rows)) for start in range(0, max(rows, 1), step)]
+
+    def air(self, block: Block, rows: slice) -> list[Air]:
+        """By level, through one of the block's parts."""
+        fields, computed, lead_in = (
+            self.setting.fields,
+            block.computed[rows],
+            max(block.lead_in - rows.start, 0),
+        )
+        hours, factors, rates = self._conditions(computed)
         background = np.zeros((len(fields), len(hours)), np.float32)
         for index, pollutant in enumerate(fields.pollutants):
             if pollutant in self.background:
-                background[index] = self.background[pollutant][block.computed]
+                background[index] = self.background[pollutant][computed]
         if fields.reacting:
-            gases = (self.background[gas][block.computed] for gas in ("NOx", "NO2", "O3"))
-            background[-2:] = background_air(*gases, rates)
-        air = [
-            self._air(block, hours, factors, background, rates, level)
-            for level in range(len(self.setting.heights))
-        ]
-        return BlockAir(block, hours, factors, rates, air)
+            background[-2:] = background_air(
+                *(self.background[gas][computed] for gas in ("NOx", "NO2", "O3")), rates
+            )
+        levels = []
+        for level in range(len(self.setting.heights)):
+            if self.grid is None:
+                species, sums = background[:, :, None], np.zeros((len(self.profiles), len(fields), 1))
+            else:
+                species, sums = self.grid.at_nodes(hours, factors, level, lead_in)
+                _mix(species, background[:, :, None], rates, fields, np.ones(len(fields), bool))
+            own = np.broadcast_to(background[:, lead_in:].sum(axis=1, dtype=float)[:, None], sums.shape[1:])
+            levels.append(Air(rows, species.transpose(0, 2, 1).copy(), np.concatenate([sums, own[None]])))
+        return levels
 
-    def _air(
-        self,
-        block: Block,
-        hours: Hours,
-        factors: dict[str | None, Floats],
-        background: Floats,
-        rates: Floats,
-        level: int,
-    ) -> Air:
-        fields = self.setting.fields
-        if self.grid is None:
-            species, sums = background[:, None], np.zeros((len(self.profiles), len(fields), 1))
-        else:
-            species, sums = self.grid.at_nodes(hours, factors, level, block.lead_in)
-            for start in range(0, species.shape[1], 256):
-                plumes = np.ascontiguousarray(species[:, start : start + 256].transpose(0, 2, 1))
-                _mix(plumes, background[:, :, None], rates, fields, np.ones(len(fields), bool))
-                species[:, start : start + 256] = plumes.transpose(0, 2, 1)
-        own = np.broadcast_to(
-            background[:, block.lead_in :].sum(axis=1, dtype=float)[:, None], sums.shape[1:]
-        )
-        return Air(species, np.concatenate([sums, own[None]]))
+    def block_air(self, block: Block, parts: Sequence[list[Air]]) -> BlockAir:
+        return BlockAir(block, *self._conditions(block.computed), list(zip(*parts, strict=True)))
+
+    def _conditions(self, computed: Integers) -> tuple[Hours, dict[str | None, Floats], Floats]:
+        """These hours, their factors by profile, and their reaction rates."""
+        hours = self.hours[computed]
+        factors = {profile: values[computed] for profile, values in self.factors.items()}
+        return hours, factors, reaction_rates(hours.temperature, hours.solar_radiation)
 
     def concentrations(
         self,
@@ -145,15 +149,18 @@ class Model:
         hourly = self._totals(others.hourly, air, canyons, prepared, wanted)
         return Concentrations(hourly, by_group[:, : len(fields.pollutants)], response)
 
-    def _air_at(self, air: Air, level: int, x: Floats, y: Floats, wanted: Booleans) -> tuple[Floats, Floats]:
+    def _air_at(
+        self, parts: Sequence[Air], level: int, x: Floats, y: Floats, wanted: Booleans
+    ) -> tuple[Floats, Floats]:
         """The air as [species, row, receptor or 1], and its sums as [group, field, receptor]."""
         if self.grid is None:
-            return air.species.transpose(0, 2, 1), np.repeat(air.sums, len(x), axis=2)
+            return parts[0].species.transpose(0, 2, 1), np.repeat(parts[0].sums, len(x), axis=2)
         nodes, weights = self.grid.meshes[level].weights(x, y)
-        species = np.empty((len(wanted), air.species.shape[2], len(x)), np.float32)
-        for index in np.flatnonzero(wanted):
-            np.matmul(air.species[index, nodes].T, weights, out=species[index])
-        return species, air.sums[:, :, nodes] @ weights
+        species = np.empty((len(wanted), parts[-1].rows.stop, len(x)), np.float32)
+        for part in parts:
+            for index in np.flatnonzero(wanted):
+                np.matmul(part.species[index, nodes].T, weights, out=species[index, part.rows])
+        return species, np.sum([part.sums[:, :, nodes] for part in parts], axis=0) @ weights
 
     def _canyons(
         self, prepared: BlockAir, in_canyon: InCanyon, tally: Tally

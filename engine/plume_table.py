@@ -21,7 +21,7 @@ LONGEST_TRAVEL = 3600.0  # s: no travel time counts for more in the chemistry
 
 # The rows of a table: sigma_y / x; t / x; and ln(V / U), the crosswind-integrated concentration in s/m2.
 SLOPE, SLOWNESS, LOG_EXPOSURE = range(3)
-_NOTHING = -50.0
+NOTHING = -50.0  # the least ln(V / U)
 _LEAST_SIGMA_Z = 0.1  # m: keeps a source finite at its own height
 
 
@@ -89,7 +89,7 @@ def tabulate(
         wind = hours.measured_wind[hour, None]
         exposure = layer_exposure(distances, wind, *release) * (heights <= release.layer_depth)[..., None]
         tables[:, :, SLOPE], tables[:, :, SLOWNESS] = LATERAL_SLOPE, 1 / wind
-        tables[:, :, LOG_EXPOSURE] = np.log(np.maximum(exposure, math.exp(_NOTHING)))
+        tables[:, :, LOG_EXPOSURE] = np.log(np.maximum(exposure, math.exp(NOTHING)))
     else:
         release = Release(*map(float, release[:5]), *map(bool, release[5:]))  # one compiled signature
         _fill_tables(
@@ -116,7 +116,7 @@ def _fill_tables(
     least_sigma_z = INITIAL_MIXING_HEIGHT if release.is_road else _LEAST_SIGMA_Z
     for row in range(len(hours)):
         hour = hours[row]
-        tables[:, row, SLOPE], tables[:, row, SLOWNESS], tables[:, row, LOG_EXPOSURE] = 0.1, 1.0, _NOTHING
+        tables[:, row, SLOPE], tables[:, row, SLOWNESS], tables[:, row, LOG_EXPOSURE] = 0.1, 1.0, NOTHING
         path[:], spread[:] = release.height, source_spread
         penetrating = penetrated_height = 0.0
         if release.is_road:
@@ -173,25 +173,38 @@ def _fill_part(
                 density = vertical_distribution(height, source_height, depth, sigma_z, offset, hour.depth)
                 tables[level, SLOPE, node] = sigma_y / distance
                 tables[level, SLOWNESS, node] = 1.0 / speed
-                tables[level, LOG_EXPOSURE, node] = max(math.log(share * density / speed + 1e-300), _NOTHING)
+                tables[level, LOG_EXPOSURE, node] = max(math.log(share * density / speed + 1e-300), NOTHING)
 
 
 @inline
-def look_up(table: Floats, distance: Single) -> tuple[Single, Single, Single]:
-    """sigma_y, the travel time and ln(V / U) at a positive distance: linear, linear and cubic in its logarithm."""
-    last = single(table.shape[1] - 1)
-    position = min(max(fast_log(distance * single(1 / NEAREST)) * single(1 / LOG_STEP), single(0.0)), last)
-    left = min(np.floor(position), last - single(1.0))
+def table_position(table: Floats, distance: Single) -> Single:
+    """Where a positive distance falls among the nodes. It stays just short of the last."""
+    position = fast_log(distance * single(1 / NEAREST)) * single(1 / LOG_STEP)
+    return min(max(position, single(0.0)), single(table.shape[1] - 1.001))
+
+
+@inline
+def interpolate(
+    table: Floats, left: Single, position: Single, distance: Single
+) -> tuple[Single, Single, Single]:
+    """sigma_y, the travel time and ln(V / U) past the node `left`: linear, linear and cubic in the position."""
     node, f = np.uint32(left), position - left
     slope = table[SLOPE, node] + f * (table[SLOPE, node + 1] - table[SLOPE, node])
     slowness = table[SLOWNESS, node] + f * (table[SLOWNESS, node + 1] - table[SLOWNESS, node])
-    first = min(max(left - single(1.0), single(0.0)), last - single(3.0))
+    first = min(max(left - single(1.0), single(0.0)), single(table.shape[1] - 4))
     node, f = np.uint32(first), position - first
     a, b = table[LOG_EXPOSURE, node], table[LOG_EXPOSURE, node + 1]
     c, d = table[LOG_EXPOSURE, node + 2], table[LOG_EXPOSURE, node + 3]
     third = (f - single(2.0)) * single(1 / 3) * (d - a + single(3.0) * (b - c))
     log_exposure = a + f * (b - a + (f - single(1.0)) * single(0.5) * (a - b - b + c + third))
     return slope * distance, slowness * distance, log_exposure
+
+
+@inline
+def look_up(table: Floats, distance: Single) -> tuple[Single, Single, Single]:
+    """The same at any positive distance."""
+    position = table_position(table, distance)
+    return interpolate(table, np.floor(position), position, distance)
 
 
 @inline

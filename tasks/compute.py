@@ -158,12 +158,23 @@ class _Graph:
             "merge", tile.name, work.merge_tile, self._job, tile, self._store, self._parts(tile)
         )
 
+    def _prepare(self, index: int, solvers: list[Future]) -> Future:
+        """A block's weather. The longest tasks come first."""
+        job, block = self._job, self._plan.blocks[index]
+        families = [
+            self._submit("plumes", (index, n), work.prepare_family, job, solver, block)
+            for n, solver in enumerate(solvers)
+        ]
+        parts = self._plan.job.model.air_parts(block)
+        air = [self._submit("air", (index, rows.start), work.prepare_air, job, block, rows) for rows in parts]
+        return self._submit(f"block{index}", 0, work.join_block, job, block, air, families)
+
     def submissions(self) -> Iterator[tuple[Future, Tile, bool]]:
         """Submits a task each time that it is asked, block by block, so that workers hold little weather."""
         for tile in [tile for tile in self._tiles() if not self.blocks_left[tile.name]]:
             yield self.merge(tile), tile, False
         job, is_part, solvers = self._job, len(self._plan.blocks) > 1, None
-        for index, block in enumerate(self._plan.blocks):
+        for index in range(len(self._plan.blocks)):
             prepared = None
             for tile in self._tiles():
                 if (part := f"{tile.name}-{index}") in self._recorded:
@@ -174,12 +185,7 @@ class _Graph:
                         for n in range(len(self._plan.job.families))
                     ]
                 if prepared is None:
-                    air = self._submit("air", index, work.prepare_air, job, block)
-                    families = [
-                        self._submit("plumes", (index, n), work.prepare_family, job, each, block)
-                        for n, each in enumerate(solvers)
-                    ]
-                    prepared = self._submit(f"block{index}", 0, work.PreparedBlock, job, air, families)
+                    prepared = self._prepare(index, solvers)
                 task = self._submit(
                     f"tile{index}",
                     tile.name,

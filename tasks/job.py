@@ -1,5 +1,7 @@
 """What the client sends to the workers."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +10,9 @@ from ..engine.arrays import Floats, Integers
 from ..engine.families import Family
 from ..engine.model import Model
 from ..engine.summaries import Summariser
+
+_BATCH = 128  # receptors whose hours stay in the processor's cache together
+_STRIP = 12  # columns
 
 
 @dataclass(frozen=True)
@@ -38,9 +43,19 @@ class Tile:
     def shape(self) -> tuple[int, ...]:
         return tuple(part.stop - part.start for part in self.region)
 
-    def positions(self) -> tuple[Floats, Floats, Integers]:
-        """x, y and the level of each receptor, row by row."""
-        if len(self.region) == 1:
-            return self.x, self.y, self.levels
-        x, y = np.meshgrid(self.x, self.y)
-        return x.ravel(), y.ravel(), np.full(x.size, self.levels[0])
+    def positions(self) -> tuple[Floats, Floats]:
+        """x and y of each receptor, row by row."""
+        x, y = np.meshgrid(self.x, self.y) if len(self.region) == 2 else (self.x, self.y)
+        return x.ravel(), y.ravel()
+
+    def batches(self) -> Iterator[tuple[int, Integers]]:
+        """A level, and the rising indices of some of its receptors, until all have been given."""
+        order = np.arange(math.prod(self.shape))
+        levels = np.broadcast_to(self.levels, order.shape)
+        if len(self.region) == 2 and not self.hourly:
+            # A compact batch is missed by more plumes. A cube is filled more quickly by whole rows.
+            order = np.argsort(order % len(self.x) // _STRIP, kind="stable")
+        for level in np.unique(levels).tolist():
+            members = order[levels[order] == level]
+            for start in range(0, len(members), _BATCH):
+                yield level, np.sort(members[start : start + _BATCH])

@@ -16,11 +16,9 @@ from ..engine.boundary_layer import make_hours
 from ..engine.calendar import Block
 from ..engine.cubes import place, round_in_place
 from ..engine.dispersion import FamilyHours, FamilySolver
-from ..engine.model import BlockAir
+from ..engine.model import Air, BlockAir
 from ..engine.summaries import BY_GROUP, BY_ROAD_FACTOR, Summariser, Summary, merge
 from .job import Job, Tile
-
-_BATCH = 128  # receptors whose hours stay in the processor's cache together
 
 # What is left for the client to do, when a worker does not see the store.
 Unsaved = Callable[[], None] | None
@@ -68,14 +66,20 @@ def prepare_family(job: Job, solver: FamilySolver, block: Block) -> tuple[Family
     return solver, solver.prepare(hours, factors, block.lead_in)
 
 
-def prepare_air(job: Job, block: Block) -> BlockAir:
-    return job.model.prepare(block)
+def prepare_air(job: Job, block: Block, rows: slice) -> list[Air]:
+    return job.model.air(block, rows)
+
+
+def join_block(
+    job: Job, block: Block, air: list[list[Air]], families: list[tuple[FamilySolver, FamilyHours]]
+) -> PreparedBlock:
+    return PreparedBlock(job, job.model.block_air(block, air), families)
 
 
 def compute_tile(prepared: PreparedBlock, tile: Tile, store: ResultStore, task: str | None) -> Unsaved:
     """Compute a tile through a block, and save it. `task` names its record if there are other blocks to merge."""
     job, block = prepared.job, prepared.air.block
-    x, y, levels = tile.positions()
+    x, y = tile.positions()
     own_hours = block.computed[block.lead_in :] - block.start
     cubes = {
         name: np.empty((block.stop - block.start, len(x)), np.float32)
@@ -85,23 +89,21 @@ def compute_tile(prepared: PreparedBlock, tile: Tile, store: ResultStore, task: 
     for cube in cubes.values():
         cube[np.setdiff1d(np.arange(len(cube)), own_hours)] = np.nan
     summary: Summary = {}
-    for level in np.unique(levels):
-        members = np.flatnonzero(levels == level)
-        for batch in np.split(members, range(_BATCH, len(members), _BATCH)):
-            found = job.model.concentrations(
-                prepared.air, prepared.families, x[batch], y[batch], level, tile.by_road_factor
-            )
-            for values in found.hourly.values() if tile.rounded else ():
-                round_in_place(values.reshape(-1).view(np.uint32))  # so the statistics are the cube's
-            part = job.summariser.summarise(found.hourly, block) | {BY_GROUP: found.by_group}
-            if found.by_road_factor is not None:
-                part[BY_ROAD_FACTOR] = found.by_road_factor
-            for name, values in part.items():
-                if name not in summary:
-                    summary[name] = np.empty((*values.shape[:-1], len(x)), values.dtype)
-                summary[name][..., batch] = values
-            for name, cube in cubes.items():
-                place(found.hourly[name][block.lead_in :], own_hours, batch, cube)
+    for level, batch in tile.batches():
+        found = job.model.concentrations(
+            prepared.air, prepared.families, x[batch], y[batch], level, tile.by_road_factor
+        )
+        for values in found.hourly.values() if tile.rounded else ():
+            round_in_place(values.reshape(-1).view(np.uint32))  # so that the statistics are the cube's
+        part = job.summariser.summarise(found.hourly, block) | {BY_GROUP: found.by_group}
+        if found.by_road_factor is not None:
+            part[BY_ROAD_FACTOR] = found.by_road_factor
+        for name, values in part.items():
+            if name not in summary:
+                summary[name] = np.empty((*values.shape[:-1], len(x)), values.dtype)
+            summary[name][..., batch] = values
+        for name, cube in cubes.items():
+            place(found.hourly[name][block.lead_in :], own_hours, batch, cube)
     cubes = {name: cube.reshape(-1, *tile.shape) for name, cube in cubes.items()}
     result = summary if task else _results(job.summariser, tile, summary)
     return _attempt(store, partial(_save, store, tile, slice(block.start, block.stop), cubes, result, task))

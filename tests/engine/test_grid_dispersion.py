@@ -31,7 +31,7 @@ def by_grid_source(boxes, rates, size, x, y, z=1.5, reach=60, factors=None):
     factors = {"profile": np.ones(len(HOURS)) if factors is None else factors}
     hourly, sums = GridSolver(emissions, [group], 10.0, [mesh], setting).at_nodes(HOURS, factors, 0, 5)
     nodes, weights = mesh.weights(x, y)
-    return hourly[0, nodes].T @ weights, sums[0, 0, nodes] @ weights
+    return hourly[0][:, nodes] @ weights, sums[0, 0, nodes] @ weights
 
 
 def by_volumes(boxes, rates, x, y, z=1.5, factors=None):
