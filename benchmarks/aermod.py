@@ -60,10 +60,7 @@ def _control(mode: str, segments: np.ndarray, width: float, x: np.ndarray, y: np
             "NO ECHO",
             "SO STARTING",
         ),
-        *(
-            f"SO LOCATION S{n} LINE " + " ".join(f"{value:.2f}" for value in ends)
-            for n, ends in enumerate(segments)
-        ),
+        *(f"SO LOCATION S{n} LINE " + " ".join(f"{value:.2f}" for value in ends) for n, ends in enumerate(segments)),
         *(f"SO SRCPARAM S{n} 1.0E-5 1.0 {width} 1.0" for n in range(len(segments))),
         *("SO SRCGROUP ALL", "SO FINISHED", "RE STARTING"),
         *(f"RE DISCCART {east:.1f} {north:.1f}" for east, north in zip(x, y, strict=True)),

@@ -89,11 +89,10 @@ def london(folder: Path) -> Keys:
         **{name: random.uniform(*span, 50).round(2) for name, span in made_up.items()}
     )
     stacks.to_csv(folder / "made_up_stacks.csv", index=False)
-    # Counts in the 08:00 hour stand in for the mean flow, which overstates it; the factors are round numbers.
-    roads = {key: value for key, value in _ROADS.items() if key != "heavy_fraction"} | {
+    # Cars in the 08:00 hour stand in for the mean flow, which overstates it; the factors are round numbers.
+    roads = _ROADS | {
         "path": str(city / "london_major_roads_derived.gpkg"),
         "flow": "car_8am",
-        "heavy_fraction": 0.05,
         "flow_unit": "veh/h",
         "width": 12,
         "speed": 30,

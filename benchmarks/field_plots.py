@@ -46,9 +46,7 @@ def _scatter(axes: Axes, comparison: Comparison, column: str, unit: str) -> None
     groups = comparison.pairs.groupby(column, observed=True)
     for (label, pairs), colour, marker in zip(groups, _COLOURS, _MARKERS, strict=False):
         modelled = pairs.modelled.clip(*span)
-        axes.scatter(
-            pairs.observed, modelled, 12, colour, marker=marker, alpha=0.7, label=label, clip_on=False
-        )
+        axes.scatter(pairs.observed, modelled, 12, colour, marker=marker, alpha=0.7, label=label, clip_on=False)
     axes.set(xscale="log", yscale="log", xlim=span, ylim=span, title=comparison.name)
     axes.set(xlabel=f"Measured {unit}", ylabel=f"Modelled {unit}")
     axes.legend(loc="upper left", frameon=False)
@@ -56,14 +54,10 @@ def _scatter(axes: Axes, comparison: Comparison, column: str, unit: str) -> None
 
 def _binned(axes: Axes, pairs: pd.DataFrame, bins: pd.Series) -> None:
     """Each bin's mean, and the band that holds the middle half of its hours."""
-    for column, label, colour in zip(
-        ("observed", "modelled"), ("measured", "modelled"), _COLOURS, strict=False
-    ):
+    for column, label, colour in zip(("observed", "modelled"), ("measured", "modelled"), _COLOURS, strict=False):
         values = pairs[column].groupby(bins)
         mean = values.mean()
-        axes.fill_between(
-            mean.index, values.quantile(0.25), values.quantile(0.75), color=colour, alpha=0.2, lw=0
-        )
+        axes.fill_between(mean.index, values.quantile(0.25), values.quantile(0.75), color=colour, alpha=0.2, lw=0)
         axes.plot(mean, color=colour, label=label)
     axes.set_ylim(bottom=0)
     axes.legend(frameon=False)

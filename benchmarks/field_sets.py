@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from cityplume.catalog.concentrations import NO2_PER_NO
-from cityplume.engine import chemistry
+from cityplume.catalog.measurements.concentrations import NO2_PER_NO
 from cityplume.engine.arrays import Floats
-from cityplume.engine.boundary_layer import Hours
-from cityplume.engine.canyon import canyon_dispersion
 from cityplume.engine.constants import MICROGRAMS_PER_GRAM
-from cityplume.engine.dispersion import hourly_concentrations
-from cityplume.engine.observations import Observations
-from cityplume.engine.preprocessor import Site, preprocess
-from cityplume.engine.scores import Scores, score
+from cityplume.engine.geometry.streets import build_streets, locate
+from cityplume.engine.physics import chemistry
+from cityplume.engine.physics.canyon import canyon_dispersion
+from cityplume.engine.physics.traffic import traffic_intensity
+from cityplume.engine.solvers.dispersion import hourly_concentrations
 from cityplume.engine.sources import SourceGroup
-from cityplume.engine.streets import build_streets, locate
-from cityplume.engine.traffic import traffic_intensity
+from cityplume.engine.statistics.scores import Scores, score
+from cityplume.engine.weather.boundary_layer import Hours
+from cityplume.engine.weather.observations import Observations
+from cityplume.engine.weather.preprocessor import Site, preprocess
 
 WESTERLY = 1.5 * np.pi
 HOUR = pd.Timedelta(hours=1)
@@ -75,14 +75,10 @@ def idaho_falls(data: Path) -> Iterator[Comparison]:
     runs, pairs, rline, sources = _read(folder, "runs", "observations", "model_rline_v1_2", "sources")
     ends = sources[["x1_m", "y1_m", "x2_m", "y2_m"]].to_numpy().reshape(2, 2)
     line = shapely.LineString(ends)
-    source = SourceGroup.of(
-        "line", "line", [line], {"tracer": line.length}, height=sources.height_m, width=0.1
-    )
+    source = SourceGroup.of("line", "line", [line], {"tracer": line.length}, height=sources.height_m, width=0.1)
     for run in runs.itertuples():
         site = Site(averaging_time=run.duration_s)
-        hour = _one_hour(
-            site, "2008-10-01", wind_direction=np.radians(run.wind_from_deg), **_given_layer(run)
-        )
+        hour = _one_hour(site, "2008-10-01", wind_direction=np.radians(run.wind_from_deg), **_given_layer(run))
         rows = pairs.run == run.run
         exposure = _per_unit_emission(source, hour, pairs.x_m[rows], 0, 1.5)
         pairs.loc[rows, "modelled"] = exposure * run.q_g_m_s * MICROGRAMS_PER_GRAM
@@ -122,9 +118,7 @@ def _prairie_grass_arcs(runs: pd.DataFrame, arcs: pd.DataFrame) -> pd.DataFrame:
         site = Site(42.49, -98.57, averaging_time=run.duration_s)
         start = pd.Timestamp(run.start_cst) - CENTRAL_STANDARD_TIME
         hour = _one_hour(site, start, wind_direction=WESTERLY, **_given_layer(run))
-        source = SourceGroup.of(
-            "point", "point", [shapely.Point(0, 0)], {"tracer": 1}, height=run.release_height_m
-        )
+        source = SourceGroup.of("point", "point", [shapely.Point(0, 0)], {"tracer": 1}, height=run.release_height_m)
         rows = arcs[arcs.run == run.run]
         distance = rows.arc_m.to_numpy(float)[:, None]
         x, y = np.broadcast_arrays(distance, distance * np.linspace(-2, 2, 801))
@@ -164,16 +158,12 @@ def kincaid(data: Path) -> Iterator[Comparison]:
         rows = pairs.run == run.run
         pairs.loc[rows, "modelled"] = _per_unit_emission(source, hour, pairs.arc_m[rows], 0, 0)
     reach = pd.cut(pairs.arc_m, [0, 3000, 10000, np.inf], labels=["1 to 3 km", "5 to 10 km", "15 to 50 km"])
-    comparison = Comparison(
-        "Kincaid arc maxima", pairs.assign(observed=pairs.arc_max_over_q_s_m3, reach=reach)
-    )
+    comparison = Comparison("Kincaid arc maxima", pairs.assign(observed=pairs.arc_max_over_q_s_m3, reach=reach))
     yield comparison
     yield from comparison.split("reach")
 
 
-def _at_left_facade(
-    hours: Hours, intensity: Any, bearing: float, height: float, width: float
-) -> tuple[Floats, Floats]:
+def _at_left_facade(hours: Hours, intensity: Any, bearing: float, height: float, width: float) -> tuple[Floats, Floats]:
     """C/q and the residence time 2 m up, half way along a 400 m canyon. NaN in hours that cannot be used."""
     ahead = np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
     intensity = np.broadcast_to(intensity, len(hours))
@@ -240,9 +230,7 @@ def marylebone_road(data: Path) -> Iterator[Comparison]:
     _, residence_time = _at_left_facade(hours, _canyon_traffic(3000, 30 / 3.6, 0.1), 75, 22, 44)
     rates = chemistry.reaction_rates(hours.temperature, hours.solar_radiation)
 
-    nox, around = (
-        (site.no2 + site.no * NO2_PER_NO).clip(lower=0).to_numpy() for site in (street, background)
-    )
+    nox, around = ((site.no2 + site.no * NO2_PER_NO).clip(lower=0).to_numpy() for site in (street, background))
     air = background[["no2", "o3"]].clip(lower=0).to_numpy().T
     no2, oxidant = chemistry.background_air(around, *air, rates)
     local = np.maximum(nox - around, 0)

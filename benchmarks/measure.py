@@ -16,7 +16,7 @@ from typing import Any
 import psutil
 from cases import Keys, write
 
-from cityplume.catalog.scenario_file import read_scenario
+from cityplume.catalog.scenario.file import read_scenario
 from cityplume.flows.pipeline import run_scenario
 
 CORES = os.cpu_count() or 1
@@ -34,9 +34,7 @@ class Cost:
         return self.seconds * CORES
 
     def __str__(self) -> str:
-        return (
-            f"{self.seconds:.1f} s, {self.memory:.2f} GB in all, {self.largest:.2f} GB in the largest process"
-        )
+        return f"{self.seconds:.1f} s, {self.memory:.2f} GB in all, {self.largest:.2f} GB in the largest process"
 
 
 def command(folder: Path, *arguments: Any) -> Cost:
@@ -44,9 +42,7 @@ def command(folder: Path, *arguments: Any) -> Cost:
     memory = largest = 0
     with tempfile.TemporaryFile() as log:
         start = time.perf_counter()
-        process = psutil.Popen(
-            [sys.executable, "-m", "cityplume.flows", *map(str, arguments)], stdout=log, stderr=log
-        )
+        process = psutil.Popen([sys.executable, "-m", "cityplume.flows", *map(str, arguments)], stdout=log, stderr=log)
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 sizes = [each.memory_info().rss for each in (process, *process.children(recursive=True))]

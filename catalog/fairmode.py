@@ -4,8 +4,8 @@ import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..engine.scores import MeasurementUncertainty
-from ..engine.statistic import Averaging
+from ..engine.statistics.scores import MeasurementUncertainty
+from ..engine.statistics.statistic import Averaging
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,4 @@ from ..engine.arrays import Times
 
 def local_times(hours: Times, zone: tzinfo) -> Times:
     """What a clock in this zone shows at these UTC times."""
-    return (
-        pd.DatetimeIndex(hours)
-        .tz_localize("UTC")
-        .tz_convert(zone)
-        .tz_localize(None)
-        .to_numpy("datetime64[s]")
-    )
+    return pd.DatetimeIndex(hours).tz_localize("UTC").tz_convert(zone).tz_localize(None).to_numpy("datetime64[s]")

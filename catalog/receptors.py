@@ -9,15 +9,15 @@ import shapely
 from numpy.typing import NDArray
 
 from ..engine.arrays import Floats, Geometries
-from ..engine.roadside import roadside_count, roadside_receptors
-from .crs import in_model_crs
-from .layers import Layer, read_layer
+from ..engine.geometry.roadside import roadside_count, roadside_receptors
+from .layers.crs import in_model_crs
+from .layers.layer import Layer, read_layer
+from .layers.properties import Properties, length
+from .layers.shapes import checked_geometry
 from .limits import MAX_RECEPTORS
 from .problems import InputError, Notes, Problems
-from .properties import Properties, length
-from .scenario import Receptors, Scenario
-from .shapes import checked_geometry
-from .sources import Inventory
+from .scenario.keys import Receptors, Scenario
+from .sources.groups import Inventory
 
 _ROADSIDE_SPACING, _ROADSIDE_OFFSETS = 25.0, [5.0]  # m
 _NAMES = ("name", "receptor name", "receptor", "site name", "site", "id", "site id", "code", "label")
@@ -154,16 +154,12 @@ def _points(keys: Receptors, room: int, inventory: Inventory, reach: _Reach, not
         geometry = in_model_crs(checked, inventory.crs, notes)
         distance = reach.distances(geometry, layer.where(0))
         if (far := distance > reach.warned).any():
-            notes.warn(
-                layer.fault(far, f"the receptor is {distance[far][0] / 1000:,.0f} km from every source")
-            )
+            notes.warn(layer.fault(far, f"the receptor is {distance[far][0] / 1000:,.0f} km from every source"))
     problems.raise_any()
     points, row = shapely.get_coordinates(geometry, return_index=True)
     _check_count(keys, len(points), room)
     x, y = points.T.copy()
-    return ReceptorSet(
-        keys.name, "points", _hourly(keys), None, x, y, z[row], {"name": _names(layer, notes)[row]}
-    )
+    return ReceptorSet(keys.name, "points", _hourly(keys), None, x, y, z[row], {"name": _names(layer, notes)[row]})
 
 
 def _names(layer: Layer, notes: Notes) -> NDArray[Any]:

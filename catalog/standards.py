@@ -7,12 +7,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationError, model_validator
 
-from ..engine.statistic import Averaging, Statistic
-from .locations import redacted
+from ..engine.statistics.statistic import Averaging, Statistic
 from .pollutants import pollutant_name
 from .problems import InputError, Problems
-from .scenario import Positive, Section, Statistics
-from .scenario_file import read_toml
+from .scenario.file import read_toml
+from .scenario.keys import Positive, Section, Statistics
+from .storage.locations import redacted
 
 Period = Literal["year", "day", "8h", "hour"]
 

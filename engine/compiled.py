@@ -16,8 +16,9 @@ _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
 @cache
 def _imported_files(file: Path) -> frozenset[Path]:
-    names = re.findall(r"^from \.(\w+) import", file.read_text(encoding="utf-8"), flags=re.MULTILINE)
-    return frozenset({file}).union(*(_imported_files(file.with_name(f"{name}.py")) for name in names))
+    imports = re.findall(r"^from (\.+)([\w.]+) import", file.read_text(encoding="utf-8"), flags=re.MULTILINE)
+    files = (file.parents[len(dots) - 1].joinpath(*name.split(".")).with_suffix(".py") for dots, name in imports)
+    return frozenset({file}).union(*map(_imported_files, files))
 
 
 @cache
@@ -28,9 +29,8 @@ def _fingerprint(file: Path) -> str:
 def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     # Numba's cache misses edits to what a kernel imports, but it does go by the kernel's name.
     function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename))
-    return numba.njit(
-        cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy", fastmath=_FAST_MATH, **options
-    )(function)
+    options |= {"cache": True, "nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+    return numba.njit(**options)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

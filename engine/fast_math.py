@@ -57,7 +57,5 @@ def fast_erfc(x: Single) -> Single:
     t = single(1.0) / (single(1.0) + single(0.5) * abs(x))
     fit = single(-1.13520398) + t * (single(1.48851587) + t * (single(-0.82215223) + t * single(0.17087277)))
     fit = single(0.09678418) + t * (single(-0.18628806) + t * (single(0.27886807) + t * fit))
-    tail = t * fast_exp(
-        single(-1.26551223) + t * (single(1.00002368) + t * (single(0.37409196) + t * fit)) - x * x
-    )
+    tail = t * fast_exp(single(-1.26551223) + t * (single(1.00002368) + t * (single(0.37409196) + t * fit)) - x * x)
     return tail if x >= single(0.0) else single(2.0) - tail

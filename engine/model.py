@@ -11,15 +11,22 @@ from typing import Literal
 import numpy as np
 
 from .arrays import Booleans, Floats, Integers
-from .boundary_layer import Hours
-from .calendar import Block
-from .canyon import canyon_dispersion
-from .chemistry import OZONE_AS_NO2, background_air, correlated_no2, react, reaction_rates, ventilated_no2
-from .dispersion import FamilyHours, FamilySolver, Setting
-from .families import Fields
-from .grid_dispersion import GridSolver
-from .streets import InCanyon, Streets, locate
-from .tally import Tally
+from .geometry.streets import InCanyon, Streets, locate
+from .grid_source.solver import GridSolver
+from .physics.canyon import canyon_dispersion
+from .physics.chemistry import (
+    OZONE_AS_NO2,
+    background_air,
+    correlated_no2,
+    react,
+    reaction_rates,
+    ventilated_no2,
+)
+from .solvers.dispersion import FamilyHours, FamilySolver, Setting
+from .solvers.families import Fields
+from .solvers.tally import Tally
+from .statistics.calendar import Block
+from .weather.boundary_layer import Hours
 
 # Multiples of the road NOx at which the mean NO2 is kept, so that a verification need not disperse again.
 ROAD_FACTORS = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 12, 16])
@@ -89,9 +96,8 @@ class Model:
             if pollutant in self.background:
                 background[index] = self.background[pollutant][computed]
         if fields.reacting:
-            background[-2:] = background_air(
-                *(self.background[gas][computed] for gas in ("NOx", "NO2", "O3")), rates
-            )
+            nox, no2, ozone = (self.background[gas][computed] for gas in ("NOx", "NO2", "O3"))
+            background[-2:] = background_air(nox, no2, ozone, rates)
         levels = []
         for level in range(len(self.setting.heights)):
             if self.grid is None:
@@ -141,9 +147,7 @@ class Model:
             response = np.empty((len(ROAD_FACTORS), len(x)))
             for index, factor in enumerate(ROAD_FACTORS.astype(np.float32)):
                 scaled = [(receptor, factor * added, time) for receptor, added, time in canyons]
-                no2 = self._totals(others.hourly + factor * roads.hourly, air, scaled, prepared, wanted)[
-                    "NO2"
-                ]
+                no2 = self._totals(others.hourly + factor * roads.hourly, air, scaled, prepared, wanted)["NO2"]
                 response[index] = no2[lead_in:].sum(axis=0, dtype=float)
             others.hourly += roads.hourly
         hourly = self._totals(others.hourly, air, canyons, prepared, wanted)
@@ -162,14 +166,12 @@ class Model:
                 np.matmul(part.species[index, nodes].T, weights, out=species[index, part.rows])
         return species, np.sum([part.sums[:, :, nodes] for part in parts], axis=0) @ weights
 
-    def _canyons(
-        self, prepared: BlockAir, in_canyon: InCanyon, tally: Tally
-    ) -> list[tuple[int, Floats, Floats]]:
+    def _canyons(self, prepared: BlockAir, in_canyon: InCanyon, tally: Tally) -> list[tuple[int, Floats, Floats]]:
         """For each receptor in a canyon: its index, what the streets add as [field, row], and the residence time."""
         result = []
         for receptor in np.unique(in_canyon.receptor):
             added, times = [], []
-            for pair in np.flatnonzero(in_canyon.receptor == receptor):
+            for pair in np.flatnonzero(in_canyon.receptor == receptor).tolist():
                 group = in_canyon.group[pair]
                 factors = prepared.factors[self.profiles[group]]
                 per_emission, time = canyon_dispersion(prepared.hours, factors, in_canyon, pair)
@@ -200,7 +202,8 @@ class Model:
             if fields.reacting:
                 street[-2:] += added[-2]  # primary NO2 adds to the oxidant too
                 nox, no2, oxidant = street[fields.chemical].astype(float)
-                reacted = ventilated_no2(nox, oxidant, no2, *prepared.reaction_rates, time)
+                oxidation, photolysis = prepared.reaction_rates
+                reacted = ventilated_no2(nox, oxidant, no2, oxidation, photolysis, time)
                 street[-2] = np.clip(reacted, no2 - added[-2] - added[-1], no2 - added[-2] + added[-1])
         hourly = {name: plumes[index] for index, name in enumerate(fields.pollutants) if wanted[index]}
         if self.no2 == "derwent-middleton":

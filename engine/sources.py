@@ -16,9 +16,7 @@ class SourceGroup:
 
     name: str
     kind: Kind
-    geometry: (
-        Geometries  # valid, not empty, 2-D, in the model's CRS. Points are single; others may be multi-part
-    )
+    geometry: Geometries  # valid, not empty, 2-D, in the model's CRS. Points are single; others may be multi-part
     rates: dict[str, Floats]  # g/s from the whole feature, by pollutant, as an annual mean
     primary_no2: Floats  # the share of NOx that is emitted as NO2
     height: Floats  # m; a volume's is at mid-depth

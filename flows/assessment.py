@@ -7,16 +7,16 @@ from typing import Any
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
-from ..catalog.scenario_file import read_scenario
+from ..catalog.scenario.file import read_scenario
 from .pipeline import Result, run_scenario
 from .private_parameters import with_private_parameters
 
 
 def tracked(function: Callable[..., Result], *arguments: Any) -> Result:
     """Call a stage as a Prefect task. Its arguments stay in a closure, or Prefect would walk through them all."""
-    return task(
-        lambda: function(*arguments), name=function.__name__, cache_policy=NO_CACHE, persist_result=False
-    )()
+    as_task = task(name=function.__name__, cache_policy=NO_CACHE, persist_result=False)
+    stage: Any = as_task(lambda: function(*arguments))
+    return stage()
 
 
 @with_private_parameters

@@ -8,9 +8,7 @@ import typer
 from .run_commands import NoPrefect, ScenarioFile, Scheduler, Workers
 
 app = typer.Typer()
-catalog_app = typer.Typer(
-    no_args_is_help=True, help="List a catalog's inventories and runs, and their changes."
-)
+catalog_app = typer.Typer(no_args_is_help=True, help="List a catalog's inventories and runs, and their changes.")
 app.add_typer(catalog_app, name="catalog")
 
 Catalog = Annotated[str, typer.Argument(metavar="LOCATION", help="The catalog: a path or an s3:// URL.")]
@@ -33,7 +31,7 @@ def refresh(
     ] = False,
 ) -> None:
     """Take new versions of the inventories into a catalog, and rerun the scenario if anything changed."""
-    from ..catalog.scenario_file import read_scenario
+    from ..catalog.scenario.file import read_scenario
 
     keys = read_scenario(scenario)  # a slip in it is found before anything is started
     if no_prefect:
@@ -71,10 +69,10 @@ def recorded_scenario(
     out: Annotated[Path | None, typer.Option(help="The .toml file to write. Default: print it.")] = None,
 ) -> None:
     """Give back the scenario that a store records, as TOML that runs again."""
-    from ..catalog.output_file import check_output, replacing
     from ..catalog.problems import InputError
-    from ..catalog.recorded_scenario import scenario_toml
-    from ..catalog.results import open_results
+    from ..catalog.results.reader import open_results
+    from ..catalog.scenario.recorded import scenario_toml
+    from ..catalog.storage.output_file import check_output, replacing
 
     text = scenario_toml(open_results(store).attributes)
     if out is None:
@@ -91,7 +89,7 @@ def recorded_scenario(
 @catalog_app.command()
 def inventories(catalog: Catalog) -> None:
     """List the versions of each inventory, with their origin, time and totals."""
-    from ..catalog.archive import open_archive
+    from ..catalog.archive.folder import open_archive
     from ..tasks.catalog_summary import describe_inventories
     from .terminal import show
 
@@ -101,7 +99,7 @@ def inventories(catalog: Catalog) -> None:
 @catalog_app.command()
 def runs(catalog: Catalog) -> None:
     """List the runs, with the versions that each used."""
-    from ..catalog.archive import open_archive
+    from ..catalog.archive.folder import open_archive
     from ..tasks.catalog_summary import describe_runs
     from .terminal import show
 
@@ -111,7 +109,7 @@ def runs(catalog: Catalog) -> None:
 @catalog_app.command()
 def changes(catalog: Catalog, before: Version, after: Version) -> None:
     """Show what changed between two versions of an inventory."""
-    from ..catalog.archive import open_archive
+    from ..catalog.archive.folder import open_archive
     from ..tasks.catalog_summary import describe_changes
     from .terminal import show
 

@@ -34,9 +34,7 @@ def main() -> None:
                 print(listener.getsockname()[1], file=channel, flush=True)
 
     listener = socket.create_server(("127.0.0.1", 0))
-    Server(uvicorn.Config(create_app(ephemeral=True, final=True), log_level="error", lifespan="on")).run(
-        [listener]
-    )
+    Server(uvicorn.Config(create_app(ephemeral=True, final=True), log_level="error", lifespan="on")).run([listener])
     os._exit(0)  # the database is closed, and unloading Prefect would take a second
 
 

@@ -23,15 +23,11 @@ def met(
     context: typer.Context,
     file: Annotated[str, typer.Argument(help="A weather file in any known format.")],
     out: Annotated[Path | None, typer.Option(help="Draw the wind rose into this .png, .svg or .pdf.")] = None,
-    format: Annotated[
-        str | None, _option("table, adms, aermet, isc, isd, isd-lite, epw or open-meteo.")
-    ] = None,
+    format: Annotated[str | None, _option("table, adms, aermet, isc, isd, isd-lite, epw or open-meteo.")] = None,
     timezone: Annotated[str | None, _option("The file's clock, like Europe/London or -05:00.")] = None,
     stamp: Annotated[str | None, _option("Whether a time is the start or the end of its hour.")] = None,
     date_order: Annotated[str | None, _option("dmy, mdy or ymd, where the dates leave it open.")] = None,
-    column: Annotated[
-        list[str] | None, _option("Name a column, like wind_speed=FF. May be repeated.")
-    ] = None,
+    column: Annotated[list[str] | None, _option("Name a column, like wind_speed=FF. May be repeated.")] = None,
     unit: Annotated[list[str] | None, _option("Give a unit, like wind_speed=knots. May be repeated.")] = None,
     missing_cloud: Annotated[float | None, _option("Oktas to assume where nothing gives stability.")] = None,
     height: Annotated[float | None, _option("The anemometer's height in metres.")] = None,
@@ -47,21 +43,17 @@ def met(
     from pydantic import ValidationError
     from rich.console import Console
 
-    from ..catalog.scenario import Met
+    from ..catalog.scenario.keys import Met
     from ..tasks.met_summary import summarise_weather
 
-    keys = {
-        key: value for key, value in context.params.items() if key in Met.model_fields and value is not None
-    }
+    keys = {key: value for key, value in context.params.items() if key in Met.model_fields and value is not None}
     notes = Notes()
     try:
         keys |= {"path": file, "columns": _pairs(column, "column"), "units": _pairs(unit, "unit")}
         tables = summarise_weather(Met(**keys), notes, out)
     except ValidationError as error:
         faults = {str(fault["loc"][0]).replace("_", "-"): fault["msg"] for fault in error.errors()}
-        raise InputError(
-            *(f"--{key}: {why.removeprefix('Value error, ')}." for key, why in faults.items())
-        ) from None
+        raise InputError(*(f"--{key}: {why.removeprefix('Value error, ')}." for key, why in faults.items())) from None
     except InputError as error:
         raise InputError(*map(_as_options, error.args)) from None
     Console().print(*tables)
@@ -80,7 +72,7 @@ def import_adms(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier import.")] = False,
 ) -> None:
     """Turn ADMS source files into a scenario with GeoPackage layers."""
-    from ..catalog import adms_import
+    from ..catalog.adms import conversion as adms_import
 
     notes = Notes()
     imported = adms_import.import_adms(spt, out, crs, notes, met=met, encoding=encoding, overwrite=overwrite)

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from ..catalog.locations import absolute
-from ..catalog.scenario import Scenario
-from ..catalog.store import ResultStore
-from ..engine.aggregation import GridEmissions
+from ..catalog.results.store import ResultStore
+from ..catalog.scenario.keys import Scenario
+from ..catalog.storage.locations import absolute
+from ..engine.grid_source.aggregation import GridEmissions
 from ..tasks.cluster import cluster
 from ..tasks.compute import compute, refuse_other_versions
 from ..tasks.grid_source import build_grid_source
@@ -61,9 +61,7 @@ def run_scenario(
     return location
 
 
-def run_inputs(
-    inputs: Inputs, location: str, starting: "Future[Client]", overwrite: bool, stage: Stage
-) -> None:
+def run_inputs(inputs: Inputs, location: str, starting: "Future[Client]", overwrite: bool, stage: Stage) -> None:
     """The stages that follow the loading, on a cluster that may still be starting."""
     grid_source, plan = _prepare(inputs, stage)
     store = ResultStore(location, inputs.fingerprint)

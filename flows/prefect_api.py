@@ -11,8 +11,8 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from ..catalog.locations import redacted
 from ..catalog.problems import RunError
+from ..catalog.storage.locations import redacted
 
 
 @contextmanager
@@ -77,9 +77,7 @@ def _embedded_server() -> Iterator[Callable[[], int]]:
                     return int(line)
             log.seek(0)
             cause = [b"no reason given", *log.read().strip().splitlines()][-1].decode(errors="replace")
-            raise RunError(
-                f"Prefect's embedded server did not start ({cause}). --no-prefect runs without it."
-            )
+            raise RunError(f"Prefect's embedded server did not start ({cause}). --no-prefect runs without it.")
 
         first = start()
         yield port

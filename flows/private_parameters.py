@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from prefect import Flow
 
-from ..catalog.locations import redacted
+from ..catalog.storage.locations import redacted
 
 AnyFlow = TypeVar("AnyFlow", bound=Flow[..., Any])
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from ..catalog.archive import open_archive
+from ..catalog.archive.folder import open_archive
+from ..catalog.archive.runs import Run, finish_run, held_history
 from ..catalog.problems import InputError
-from ..catalog.runs import Run, finish_run, held_history
-from ..catalog.scenario import Scenario
+from ..catalog.scenario.keys import Scenario
 from ..tasks.catalog_summary import describe_refresh
 from ..tasks.cluster import cluster
 from ..tasks.intake import index_run, take_inventories

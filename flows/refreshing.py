@@ -6,8 +6,8 @@ from pathlib import Path
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
 
-from ..catalog.runs import Run, slug
-from ..catalog.scenario_file import read_scenario
+from ..catalog.archive.runs import Run, slug
+from ..catalog.scenario.file import read_scenario
 from .assessment import tracked
 from .private_parameters import with_private_parameters
 from .refresh_pipeline import refresh_scenario

@@ -11,7 +11,7 @@ import typer
 from ..catalog.problems import InputError
 
 if TYPE_CHECKING:
-    from ..catalog.monitors import MonitorKeys
+    from ..catalog.measurements.monitors import MonitorKeys
 
 app = typer.Typer()
 
@@ -72,7 +72,7 @@ def export(
     hourly: Annotated[bool, typer.Option("--hourly", help="Write the series at points instead.")] = False,
 ) -> None:
     """Write a receptor set as GeoTIFF, NetCDF, GeoPackage or CSV."""
-    from ..catalog.export import export_results
+    from ..catalog.outputs.export import export_results
 
     export_results(store, out, receptors, variable or (), hourly)
     print(f"Wrote {out}")
@@ -97,8 +97,8 @@ def verify(
     column: Columns = None,
 ) -> None:
     """Score a run against monitors or diffusion tubes, and fit a factor on its road NOx."""
-    from ..catalog.output_file import check_output
-    from ..catalog.results import open_results
+    from ..catalog.results.reader import open_results
+    from ..catalog.storage.output_file import check_output
     from ..tasks import verification
     from ..tasks.verification_tables import SCORES_KEY, conclusions, verification_tables, write_comparisons
 
@@ -149,7 +149,7 @@ def _show(*parts: object) -> None:
 def _monitor_keys(options: dict[str, Any]) -> "MonitorKeys":
     from pydantic import ValidationError
 
-    from ..catalog.monitors import MonitorKeys
+    from ..catalog.measurements.monitors import MonitorKeys
 
     pairs = [entry.split("=", 1) for entry in options["column"] or ()]
     if any(len(pair) != 2 for pair in pairs):

@@ -10,28 +10,20 @@ app = typer.Typer()
 ScenarioFile = Annotated[str, typer.Argument(metavar="SCENARIO", help="The scenario's TOML file.")]
 Workers = Annotated[
     int | None,
-    typer.Option(
-        min=0, max=1024, help="Local worker processes; 0 computes in this one. Default: one a core."
-    ),
+    typer.Option(min=0, max=1024, help="Local worker processes; 0 computes in this one. Default: one a core."),
 ]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster, not a local one.")
-]
-NoPrefect = Annotated[
-    bool, typer.Option("--no-prefect", help="Do not track the run in Prefect, which starts sooner.")
-]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster, not a local one.")]
+NoPrefect = Annotated[bool, typer.Option("--no-prefect", help="Do not track the run in Prefect, which starts sooner.")]
 
 
 @app.command()
 def demo(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = Path(
-        "cityplume-demo"
-    ),
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = Path("cityplume-demo"),
     workers: Workers = None,
     no_prefect: NoPrefect = False,
 ) -> None:
     """Write a small synthetic town, assess a year of it, and write its report."""
-    from ..catalog.synthetic_town import write_demo
+    from ..catalog.demo.town import write_demo
     from .terminal import show
 
     store = _run(str(write_demo(folder)), str(folder / "results.zarr"), workers, None, no_prefect, False)
@@ -44,7 +36,7 @@ def demo(
 @app.command()
 def check(scenario: ScenarioFile) -> None:
     """Read every input, and print the sources, hours, receptors and the size of the job."""
-    from ..catalog.scenario_file import read_scenario
+    from ..catalog.scenario.file import read_scenario
 
     keys = read_scenario(scenario)
     from .pipeline import check_scenario
@@ -55,24 +47,18 @@ def check(scenario: ScenarioFile) -> None:
 @app.command()
 def run(
     scenario: ScenarioFile,
-    out: Annotated[
-        str, typer.Option(metavar="STORE", help="The Zarr store to write: a path or an s3:// URL.")
-    ],
+    out: Annotated[str, typer.Option(metavar="STORE", help="The Zarr store to write: a path or an s3:// URL.")],
     workers: Workers = None,
     scheduler: Scheduler = None,
     no_prefect: NoPrefect = False,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the results that the store holds.")
-    ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results that the store holds.")] = False,
 ) -> None:
     """Assess a scenario. The same command resumes an unfinished store."""
     _run(scenario, out, workers, scheduler, no_prefect, overwrite)
 
 
-def _run(
-    scenario: str, out: str, workers: int | None, scheduler: str | None, no_prefect: bool, overwrite: bool
-) -> str:
-    from ..catalog.scenario_file import read_scenario
+def _run(scenario: str, out: str, workers: int | None, scheduler: str | None, no_prefect: bool, overwrite: bool) -> str:
+    from ..catalog.scenario.file import read_scenario
     from ..tasks.cluster import cluster
     from .prefect_api import prefect_api
 

@@ -7,11 +7,11 @@ from prefect.client.schemas.schedules import CronSchedule
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
-from ..catalog.archive import open_archive
-from ..catalog.locations import absolute, redacted
+from ..catalog.archive.folder import open_archive
+from ..catalog.archive.runs import slug
 from ..catalog.problems import InputError, RunError
-from ..catalog.runs import slug
-from ..catalog.scenario_file import read_scenario
+from ..catalog.scenario.file import read_scenario
+from ..catalog.storage.locations import absolute, redacted
 from .refresh_pipeline import catalog_of
 from .refreshing import refresh
 from .terminal import show
@@ -54,9 +54,7 @@ def _schedule(cron: str, timezone: str) -> CronSchedule:
     try:
         CronSchedule(cron=cron)
     except ValueError:
-        raise InputError(
-            f'--cron {cron!r}: give minute, hour, day, month and weekday, like "0 3 * * *".'
-        ) from None
+        raise InputError(f'--cron {cron!r}: give minute, hour, day, month and weekday, like "0 3 * * *".') from None
     try:
         return CronSchedule(cron=cron, timezone=timezone)
     except ValueError:

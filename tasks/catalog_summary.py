@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from ..catalog.archive import Archive
-from ..catalog.features import feature_changes
-from ..catalog.inventories import SHORT_VERSION, all_versions, find_version, read_version
+from ..catalog.archive.features import feature_changes
+from ..catalog.archive.folder import Archive
+from ..catalog.archive.inventories import SHORT_VERSION, all_versions, find_version, read_version
+from ..catalog.archive.runs import Run, all_runs, current_runs
+from ..catalog.outputs.text_table import TextTable, escape_markdown, number, percentage
 from ..catalog.problems import InputError
-from ..catalog.runs import Run, all_runs, current_runs
-from ..catalog.text_table import TextTable, escape_markdown, number, percentage
 
 
 def _time(text: str) -> str:

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 
 import psutil
 
-from ..catalog.locations import redacted
 from ..catalog.problems import InputError, RunError
+from ..catalog.storage.locations import redacted
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -45,9 +45,7 @@ def cluster(workers: int | None = None, scheduler: str | None = None) -> Iterato
         raise InputError("--workers is for a local cluster, so it cannot go with --scheduler.")
     # The pool is left first, so that a cluster that is still starting is closed too.
     with _main_hidden(), ExitStack() as closing, ThreadPoolExecutor(1) as pool:
-        starting = (
-            pool.submit(_connect, scheduler, closing) if scheduler else pool.submit(_start, workers, closing)
-        )
+        starting = pool.submit(_connect, scheduler, closing) if scheduler else pool.submit(_start, workers, closing)
         token = _current.set(starting)
         try:
             yield starting
@@ -86,7 +84,7 @@ def _start(workers: int | None, closing: ExitStack) -> "Client":
         processes=workers > 0,
         protocol="tcp://",
         host="127.0.0.1",
-        dashboard_address=None,
+        dashboard_address=None,  # pyright: ignore[reportArgumentType]
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
         memory_limit=0,
         silence_logs=logging.CRITICAL,
@@ -104,9 +102,7 @@ def _connect(scheduler: str, closing: ExitStack) -> "Client":
     except (ValueError, TypeError) as error:
         raise InputError(f"--scheduler {redacted(scheduler)}: {error}") from None
     except OSError as error:
-        raise RunError(
-            f"No Dask scheduler answers at {redacted(scheduler)}: {error.__cause__ or error}"
-        ) from None
+        raise RunError(f"No Dask scheduler answers at {redacted(scheduler)}: {error.__cause__ or error}") from None
 
 
 def _closed_by(closing: ExitStack, client: "Client") -> "Client":

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from ..catalog.standards import Limit
 from ..engine.arrays import Floats
-from ..engine.statistic import WORST_YEAR, Statistic
+from ..engine.statistics.statistic import WORST_YEAR, Statistic
 
 MIN_DATA_CAPTURE = 0.75  # of a year, for a firm verdict
 

@@ -18,7 +18,7 @@ import dask.config
 from distributed import Client, Future, KilledWorker
 
 from ..catalog.problems import RunError
-from ..catalog.store import ResultStore
+from ..catalog.results.store import ResultStore
 from ..catalog.version import product_version
 from . import work
 from .job import Tile
@@ -58,9 +58,7 @@ def refuse_other_versions(client: Client) -> None:
     for address, theirs in answers.items():
         if theirs != own and not isinstance(theirs, OSError):  # which is a worker that has just left
             name = client.scheduler_info(n_workers=-1)["workers"].get(address, {}).get("name", address)
-            raise work.wrong_version(
-                name, address, theirs if isinstance(theirs, str) else "not installed", own
-            )
+            raise work.wrong_version(name, address, theirs if isinstance(theirs, str) else "not installed", own)
 
 
 def _refuse_other_scheduler(client: Client) -> None:
@@ -134,10 +132,7 @@ class _Graph:
         self._run = uuid.uuid4().hex[:8]
         self._recorded = store.recorded()
         self.blocks_left = Counter(
-            {
-                tile.name: sum(name not in self._recorded for name in self._parts(tile))
-                for tile in self._tiles()
-            }
+            {tile.name: sum(name not in self._recorded for name in self._parts(tile)) for tile in self._tiles()}
         )
         # Not scattered: what the scheduler holds as a task outlives any worker.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "100GB"}):
@@ -154,9 +149,7 @@ class _Graph:
         return self._client.submit(work.checked, product_version(), function, *arguments, key=key)
 
     def merge(self, tile: Tile) -> Future:
-        return self._submit(
-            "merge", tile.name, work.merge_tile, self._job, tile, self._store, self._parts(tile)
-        )
+        return self._submit("merge", tile.name, work.merge_tile, self._job, tile, self._store, self._parts(tile))
 
     def _prepare(self, index: int, solvers: list[Future]) -> Future:
         """A block's weather. The longest tasks come first."""

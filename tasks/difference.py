@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import xarray
 
-from ..catalog.output_file import check_output, replacing
+from ..catalog.outputs.text_table import TextTable, escape_markdown, number, percentage
 from ..catalog.problems import InputError
-from ..catalog.results import Results, describe_place, open_results, place_of, statistic_names
+from ..catalog.results.reader import Results, describe_place, open_results, place_of, statistic_names
 from ..catalog.standards import Limit
-from ..catalog.text_table import TextTable, escape_markdown, number, percentage
+from ..catalog.storage.output_file import check_output, replacing
 from ..engine.arrays import Booleans
-from ..engine.statistic import WORST_YEAR
+from ..engine.statistics.statistic import WORST_YEAR
 
 _NAMES_SHOWN = 10
 
@@ -92,9 +92,7 @@ class Difference:
             for crossing in self.crossings
         ]
         return [
-            TextTable(
-                "Emissions, t/yr", ["Source", "Pollutant", "Before", "After", "Change", "%"], emissions
-            ),
+            TextTable("Emissions, t/yr", ["Source", "Pollutant", "Before", "After", "Change", "%"], emissions),
             TextTable(
                 "Period means over each receptor set, ug/m3",
                 ["Set", "Pollutant", "Before", "After", "Largest fall", "Largest rise"],
@@ -134,7 +132,7 @@ def compare(before: str, after: str) -> Difference:
 
 def write_difference(difference: Difference, out: Path, receptor_set: str | None = None) -> str:
     """Write the summary as Markdown, or one set's fields of change. Returns what was written, in words."""
-    from ..catalog.export import EXTENSIONS, Fields, write_fields
+    from ..catalog.outputs.export import EXTENSIONS, Fields, write_fields
 
     before, after = difference.before, difference.after
     check_output(out, (*EXTENSIONS, ".md"), before.input_locations() + after.input_locations())
@@ -169,9 +167,7 @@ def _shared_sets(before: Results, after: Results) -> list[str]:
         if all(old[k].shape == new[k].shape and np.allclose(old[k], new[k], 0, 1e-3) for k in "xyz"):
             shared.append(name)
         elif new.attrs["kind"] != "roadside":  # these move with the roads, which a scheme may change
-            raise InputError(
-                f"{runs} have different receptors in the set {name!r}. Rerun one on the other's."
-            )
+            raise InputError(f"{runs} have different receptors in the set {name!r}. Rerun one on the other's.")
     if not shared:
         raise InputError(f"{runs} have no receptor set with the same name and the same receptors.")
     return shared

@@ -4,8 +4,13 @@ import numpy as np
 
 from ..catalog.limits import MAX_GRID_CELLS
 from ..catalog.problems import InputError
-from ..engine.aggregation import GridEmissions, build_grid_emissions, cell_count, negative_residual_warnings
-from ..engine.grid_mesh import reach_needed
+from ..engine.grid_source.aggregation import (
+    GridEmissions,
+    build_grid_emissions,
+    cell_count,
+    negative_residual_warnings,
+)
+from ..engine.grid_source.mesh import reach_needed
 from .load import Inputs
 
 

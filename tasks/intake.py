@@ -5,18 +5,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..catalog.archive import Archive, now
-from ..catalog.downloads import Fetched, content_hash, fetch
-from ..catalog.features import content_version, looks_cut_short
-from ..catalog.inventories import InventoryVersion, add_version, find_version, read_version, with_versions
-from ..catalog.layers import read_layer
-from ..catalog.locations import redacted
+from ..catalog.archive.features import content_version, looks_cut_short
+from ..catalog.archive.folder import Archive, now
+from ..catalog.archive.inventories import (
+    InventoryVersion,
+    add_version,
+    find_version,
+    read_version,
+    with_versions,
+)
+from ..catalog.archive.runs import History, Run, save_run
+from ..catalog.layers.layer import read_layer
+from ..catalog.outputs.text_table import number
 from ..catalog.problems import InputError, Notes, Problems
-from ..catalog.runs import History, Run, save_run
-from ..catalog.scenario import Scenario, Source
-from ..catalog.scenario_file import with_locations
-from ..catalog.store import ResultStore
-from ..catalog.text_table import number
+from ..catalog.results.store import ResultStore
+from ..catalog.scenario.file import with_locations
+from ..catalog.scenario.keys import Scenario, Source
+from ..catalog.storage.downloads import Fetched, content_hash, fetch
+from ..catalog.storage.locations import redacted
 from ..catalog.version import product_version
 from .load import Inputs, load_inputs
 from .record import describe_run

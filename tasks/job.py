@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine.arrays import Floats, Integers
-from ..engine.families import Family
 from ..engine.model import Model
-from ..engine.summaries import Summariser
+from ..engine.solvers.families import Family
+from ..engine.statistics.summaries import Summariser
 
 _BATCH = 128  # receptors whose hours stay in the processor's cache together
 _STRIP = 12  # columns

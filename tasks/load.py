@@ -9,24 +9,24 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..catalog.background import read_background
-from ..catalog.downloads import content_hash, fetch
-from ..catalog.inventories import check_unaltered, pinned_versions, with_versions
-from ..catalog.locations import redacted
+from ..catalog.archive.inventories import check_unaltered, pinned_versions, with_versions
+from ..catalog.measurements.background import read_background
 from ..catalog.problems import InputError, Notes, Problems
-from ..catalog.profiles import read_profiles
 from ..catalog.receptors import ReceptorSet, read_receptors
-from ..catalog.scenario import Scenario
-from ..catalog.scenario import Site as SiteKeys
-from ..catalog.scenario_file import scenario_keys, with_locations
-from ..catalog.sources import Inventory, read_sources
+from ..catalog.scenario.file import scenario_keys, with_locations
+from ..catalog.scenario.keys import Scenario
+from ..catalog.scenario.keys import Site as SiteKeys
+from ..catalog.sources.groups import Inventory, read_sources
+from ..catalog.sources.profiles import read_profiles
 from ..catalog.standards import Limit, read_limits
+from ..catalog.storage.downloads import content_hash, fetch
+from ..catalog.storage.locations import redacted
 from ..catalog.version import product_version
 from ..catalog.weather import Weather, read_weather
 from ..engine.arrays import Floats
-from ..engine.boundary_layer import Hours
-from ..engine.preprocessor import HourCounts, Site, needs_position, preprocess
-from ..engine.statistic import Statistic
+from ..engine.statistics.statistic import Statistic
+from ..engine.weather.boundary_layer import Hours
+from ..engine.weather.preprocessor import HourCounts, Site, needs_position, preprocess
 
 No2 = Literal["reactions", "derwent-middleton", "none"]
 
@@ -84,9 +84,7 @@ def _read(scenario: Scenario, public: Scenario, files: dict[str, dict[str, str]]
     with problems.collecting():
         inventory = read_sources(scenario, notes)
         receptors = read_receptors(scenario, inventory, notes)
-    emitted = (
-        tuple(dict.fromkeys(name for group in inventory.groups for name in group.rates)) if inventory else ()
-    )
+    emitted = tuple(dict.fromkeys(name for group in inventory.groups for name in group.rates)) if inventory else ()
     with problems.collecting():
         longitude = inventory.longitude if inventory else site.longitude
         weather = read_weather(
@@ -127,9 +125,7 @@ def _read(scenario: Scenario, public: Scenario, files: dict[str, dict[str, str]]
     )  # fmt: skip
 
 
-def _no2_scheme(
-    scenario: Scenario, emitted: tuple[str, ...], background: dict[str, Floats], notes: Notes
-) -> No2:
+def _no2_scheme(scenario: Scenario, emitted: tuple[str, ...], background: dict[str, Floats], notes: Notes) -> No2:
     if "NOx" not in emitted:
         return "none"
     if scenario.chemistry.scheme == "reactions" and not {"NO2", "O3"} <= set(background):
@@ -141,21 +137,15 @@ def _no2_scheme(
     return scenario.chemistry.scheme
 
 
-def _check_pollutants(
-    scenario: Scenario, emitted: tuple[str, ...], pollutants: list[str], problems: Problems
-) -> None:
+def _check_pollutants(scenario: Scenario, emitted: tuple[str, ...], pollutants: list[str], problems: Problems) -> None:
     if len(set(pollutants)) < len(pollutants):
-        problems.add(
-            "chemistry.store_ozone: a source emits O3, so the chemistry's cannot be stored under that name."
-        )
+        problems.add("chemistry.store_ozone: a source emits O3, so the chemistry's cannot be stored under that name.")
     for name in set(scenario.model.deposition_velocity) - set(emitted):
         problems.add(f"model.deposition_velocity: no source emits {name}. They emit {', '.join(emitted)}.")
     for name in scenario.statistics.extra:
         statistic = Statistic.parse(name)
         if statistic and statistic.pollutant not in pollutants:
-            problems.add(
-                f"statistics.extra: {name!r} is not of a pollutant in the results: {', '.join(pollutants)}."
-            )
+            problems.add(f"statistics.extra: {name!r} is not of a pollutant in the results: {', '.join(pollutants)}.")
     if scenario.statistics.means_only and (scenario.statistics.extra or scenario.statistics.percentiles):
         problems.add("statistics.means_only: cannot go with `extra` or `percentiles`.")
 

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..catalog.dates import show_period
-from ..catalog.output_file import check_output
+from ..catalog.outputs.text_table import TextTable, number, percentage
+from ..catalog.outputs.wind_rose import IMAGE_EXTENSIONS, prevailing_direction, save_wind_rose
 from ..catalog.problems import Notes
-from ..catalog.scenario import Met
-from ..catalog.text_table import TextTable, number, percentage
+from ..catalog.scenario.keys import Met
+from ..catalog.storage.output_file import check_output
+from ..catalog.tables.dates import show_period
 from ..catalog.weather import Weather, read_weather
-from ..catalog.wind_rose import IMAGE_EXTENSIONS, prevailing_direction, save_wind_rose
 from ..engine.constants import ZERO_CELSIUS
 
 _SHOWN = (  # a field of Observations, its label, and the factor and offset from SI to the label's unit

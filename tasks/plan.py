@@ -12,19 +12,19 @@ import numpy as np
 
 from ..catalog.local_time import local_times
 from ..catalog.receptors import ReceptorSet
-from ..catalog.scenario import clock
-from ..engine.aggregation import GridEmissions
+from ..catalog.scenario.keys import clock
 from ..engine.arrays import Floats, Integers
-from ..engine.calendar import Block, Calendar
-from ..engine.dispersion import Setting, bytes_per_hour, choose_solver, costs, greatest_distance
-from ..engine.families import Fields, LayerScheme, make_families
-from ..engine.grid_dispersion import GridSolver
-from ..engine.grid_mesh import GridMesh
+from ..engine.geometry.streets import build_streets
+from ..engine.grid_source.aggregation import GridEmissions
+from ..engine.grid_source.mesh import GridMesh
+from ..engine.grid_source.solver import GridSolver
 from ..engine.model import Model
+from ..engine.solvers.dispersion import Setting, bytes_per_hour, choose_solver, costs, greatest_distance
+from ..engine.solvers.families import Fields, LayerScheme, make_families
 from ..engine.sources import SourceGroup
-from ..engine.statistic import Statistic
-from ..engine.streets import build_streets
-from ..engine.summaries import Summariser
+from ..engine.statistics.calendar import Block, Calendar
+from ..engine.statistics.statistic import Statistic
+from ..engine.statistics.summaries import Summariser
 from .job import Job, Tile
 from .load import Inputs
 
@@ -48,9 +48,7 @@ class Tiling:
     by_road_factor: bool
 
     def __len__(self) -> int:
-        return math.prod(
-            math.ceil(size / side) for size, side in zip(self.receptors.shape, self.shape, strict=True)
-        )
+        return math.prod(math.ceil(size / side) for size, side in zip(self.receptors.shape, self.shape, strict=True))
 
     def __iter__(self) -> Iterator[Tile]:
         whole = self.receptors
@@ -99,9 +97,7 @@ def found_hourly(inputs: Inputs, receptors: ReceptorSet) -> list[str]:
 
 def plan_run(inputs: Inputs, grid_source: GridEmissions | None) -> Plan:
     keys, usable = inputs.scenario.model, np.isfinite(inputs.hours.friction_velocity)
-    calendar = Calendar(
-        local_times(inputs.weather.observations.time, clock(inputs.scenario.timezone)), usable
-    )
+    calendar = Calendar(local_times(inputs.weather.observations.time, clock(inputs.scenario.timezone)), usable)
     groups = [_adjusted(group, keys.road_nox_factor) for group in inputs.inventory.groups]
     setting, levels = _setting(inputs, groups)
     counts = np.zeros(len(setting.heights), int)
@@ -112,8 +108,7 @@ def plan_run(inputs: Inputs, grid_source: GridEmissions | None) -> Plan:
     streets = None if scheme else build_streets(groups)
     families = make_families(groups, setting.fields, streets.street_of if streets else None, scheme)
     solvers = [
-        [choose_solver(keys.solver, family, count, inputs.counts.used) for count in counts]
-        for family in families
+        [choose_solver(keys.solver, family, count, inputs.counts.used) for count in counts] for family in families
     ]
     grid = None
     if grid_source is not None:
@@ -140,9 +135,7 @@ def plan_run(inputs: Inputs, grid_source: GridEmissions | None) -> Plan:
     block_hours, time_chunk = _block_length(job, len(usable), keys.block_hours)
     seconds = _STATISTICS_SECONDS * counts * len(usable)  # by level
     for family, by_level in zip(families, solvers, strict=True):
-        seconds += [
-            costs(family, count, len(usable))[solver] for solver, count in zip(by_level, counts, strict=True)
-        ]
+        seconds += [costs(family, count, len(usable))[solver] for solver, count in zip(by_level, counts, strict=True)]
     tilings = []
     for index, (receptors, own) in enumerate(zip(inputs.receptors, levels, strict=True)):
         each = (seconds / counts)[own].mean() * min(block_hours / len(usable), 1)
@@ -157,10 +150,7 @@ def _setting(inputs: Inputs, groups: list[SourceGroup]) -> tuple[Setting, list[I
     """What the solvers need to know, and each receptor set's levels."""
     fields, sets = Fields(inputs.emitted, reacting=inputs.no2 == "reactions"), inputs.receptors
     wanted = [np.isin(fields.names, found_hourly(inputs, each)) for each in sets]
-    traits = [
-        np.column_stack([each.z, np.tile(own, (len(each.z), 1))])
-        for each, own in zip(sets, wanted, strict=True)
-    ]
+    traits = [np.column_stack([each.z, np.tile(own, (len(each.z), 1))]) for each, own in zip(sets, wanted, strict=True)]
     distinct, levels = np.unique(np.concatenate(traits), axis=0, return_inverse=True)
     x, y = (np.concatenate([getattr(each, axis) for each in sets]) for axis in "xy")
     setting = Setting(
@@ -180,9 +170,7 @@ def _adjusted(group: SourceGroup, road_nox_factor: float) -> SourceGroup:
     return group
 
 
-def _at_level(
-    sets: list[ReceptorSet], levels: list[Integers], level: int
-) -> list[tuple[Floats, Floats, bool]]:
+def _at_level(sets: list[ReceptorSet], levels: list[Integers], level: int) -> list[tuple[Floats, Floats, bool]]:
     return [
         (each.x, each.y, True) if each.kind == "grid" else (each.x[own == level], each.y[own == level], False)
         for each, own in zip(sets, levels, strict=True)
@@ -229,6 +217,4 @@ def _tile_shape(receptors: ReceptorSet, side: int | None, seconds_each: float) -
     rows = min(math.isqrt(count), receptors.shape[0])
     sides = (rows, min(count // rows, receptors.shape[1]))
     # Near equal, so that the last row and column of tiles are not slivers.
-    return tuple(
-        math.ceil(size / math.ceil(size / side)) for size, side in zip(receptors.shape, sides, strict=True)
-    )
+    return tuple(math.ceil(size / math.ceil(size / side)) for size, side in zip(receptors.shape, sides, strict=True))

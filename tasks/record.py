@@ -6,10 +6,7 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
-from ..catalog.scenario import BACKGROUND_GROUP
-from ..catalog.scenario_file import scenario_keys
-from ..catalog.store import ResultStore
-from ..catalog.store_layout import (
+from ..catalog.results.layout import (
     CONCENTRATION_UNIT,
     Variable,
     lay_out_set,
@@ -17,13 +14,16 @@ from ..catalog.store_layout import (
     store_outlines,
     store_weather,
 )
+from ..catalog.results.store import ResultStore
+from ..catalog.scenario.file import scenario_keys
+from ..catalog.scenario.keys import BACKGROUND_GROUP
 from ..catalog.version import product_version
-from ..engine.aggregation import GridEmissions
 from ..engine.constants import GRAMS_PER_SECOND_PER_TONNE_PER_YEAR
-from ..engine.cubes import KEPT_BITS
+from ..engine.grid_source.aggregation import GridEmissions
 from ..engine.model import ROAD_FACTORS
-from ..engine.statistic import WORST_YEAR
-from ..engine.summaries import BY_GROUP, BY_ROAD_FACTOR
+from ..engine.statistics.cubes import KEPT_BITS
+from ..engine.statistics.statistic import WORST_YEAR
+from ..engine.statistics.summaries import BY_GROUP, BY_ROAD_FACTOR
 from .compliance import compliance_rows
 from .load import Inputs
 from .plan import Plan, Tiling, found_hourly
@@ -83,17 +83,13 @@ def _variables(inputs: Inputs, plan: Plan, tiling: Tiling) -> Iterator[Variable]
             worst = {"long_name": f"{statistic.description}, in the worst year", "years": plan.calendar.years}
             yield Variable(statistic.name + WORST_YEAR, attributes | worst)
     for name in inputs.emitted:
-        yield Variable(
-            f"{name}_mean_{BY_GROUP}", unit | {"long_name": f"period mean {name} by group"}, "group"
-        )
+        yield Variable(f"{name}_mean_{BY_GROUP}", unit | {"long_name": f"period mean {name} by group"}, "group")
     if tiling.by_road_factor:
         title = {"long_name": "period mean NO2 with the road NOx multiplied"}
         yield Variable(f"NO2_mean_{BY_ROAD_FACTOR}", unit | title, "road_factor")
     unit |= {"mantissa_bits": KEPT_BITS} if tiling.rounded else {}
     for name in inputs.pollutants if tiling.receptors.hourly else ():
-        yield Variable(
-            name, unit | {"long_name": f"hourly mean {name}", "cell_methods": "time: mean"}, "time"
-        )
+        yield Variable(name, unit | {"long_name": f"hourly mean {name}", "cell_methods": "time: mean"}, "time")
 
 
 def stored_bytes(inputs: Inputs, plan: Plan) -> int:
@@ -137,7 +133,5 @@ def complete(inputs: Inputs, plan: Plan, store: ResultStore) -> None:
     rows, capture = [], plan.calendar.data_capture("hourly")
     for receptors in inputs.receptors:
         spacing = receptors.spacing if receptors.kind == "grid" else None
-        rows += compliance_rows(
-            inputs.limits, receptors.name, spacing, partial(store.read, receptors.name), capture
-        )
+        rows += compliance_rows(inputs.limits, receptors.name, spacing, partial(store.read, receptors.name), capture)
     store.finish({"compliance": rows})

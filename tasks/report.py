@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..catalog.figures import scatter_figure, wind_rose_figure
-from ..catalog.maps import draw_map
-from ..catalog.monitors import MonitorKeys
-from ..catalog.output_file import check_output
-from ..catalog.report import write_page
-from ..catalog.results import Results, open_results
-from ..engine.statistic import WORST_YEAR
+from ..catalog.measurements.monitors import MonitorKeys
+from ..catalog.outputs.figures import scatter_figure, wind_rose_figure
+from ..catalog.outputs.maps import draw_map
+from ..catalog.outputs.report import write_page
+from ..catalog.results.reader import Results, open_results
+from ..catalog.storage.output_file import check_output
+from ..engine.statistics.statistic import WORST_YEAR
 from .compliance import findings, part_year_note
 from .verification import Verification, verify
 from .verification_tables import SCORES_KEY, conclusions, verification_tables
@@ -38,9 +38,7 @@ def write_report(
         part_year_note=part_year_note(rows),
         by_worst_year=any(row["variable"].endswith(WORST_YEAR) for row in rows),
         maps=[draw_map(results, name, variable) for name, variable in _mapped(results)],
-        wind_rose=wind_rose_figure(
-            weather["wind_speed"].values[used], weather["wind_direction"].values[used]
-        ),
+        wind_rose=wind_rose_figure(weather["wind_speed"].values[used], weather["wind_direction"].values[used]),
         verification=verification and _verification_part(verification),
     )
 
@@ -58,11 +56,7 @@ def _mapped(results: Results) -> list[tuple[str, str]]:
 
 def _variables(results: Results, name: str, pollutant: str) -> list[str]:
     """The mean; and if no limit's contour runs through that, the first statistic through which one does."""
-    rows = [
-        r
-        for r in results.attributes["compliance"]
-        if (r["receptor_set"], r["pollutant"]) == (name, pollutant)
-    ]
+    rows = [r for r in results.attributes["compliance"] if (r["receptor_set"], r["pollutant"]) == (name, pollutant)]
     mean = next((row["variable"] for row in rows if row["period"] == "year"), f"{pollutant}_mean")
     contoured = [row["variable"] for row in rows if 0 < row["receptors_above"] < row["receptors"]]
     return [mean] if mean in contoured else [mean, *contoured[:1]]

@@ -9,7 +9,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from ..catalog.store import ResultStore
+from ..catalog.results.store import ResultStore
 from .compliance import compliance_table
 from .load import Inputs
 from .plan import Plan
@@ -30,14 +30,10 @@ def _tonnes(value: float | None) -> str:
 def describe_inputs(attributes: dict[str, Any]) -> Iterator[RenderableType]:
     """Sources, the grid source's balance and the hours, from a run's root attributes."""
     yield Text(attributes["title"], "bold")
-    emitted = list(
-        dict.fromkeys(name for source in attributes["sources"] for name in source["tonnes_per_year"])
-    )
+    emitted = list(dict.fromkeys(name for source in attributes["sources"] for name in source["tonnes_per_year"]))
     sources = _table("Sources", "Kind", "Features", *(f"{name} t/yr" for name in emitted), numbers_from=2)
     for source in attributes["sources"]:
-        kind = source["kind"] + (
-            ", aggregated" if not source["explicit"] and source["kind"] != "grid" else ""
-        )
+        kind = source["kind"] + (", aggregated" if not source["explicit"] and source["kind"] != "grid" else "")
         totals = (_tonnes(source["tonnes_per_year"].get(name)) for name in emitted)
         sources.add_row(Text(source["name"]), kind, f"{source['features']:,}", *totals)
     yield from ("", sources)
@@ -54,10 +50,10 @@ def describe_inputs(attributes: dict[str, Any]) -> Iterator[RenderableType]:
             terms.add_row(label, *(_tonnes(tonnes[term]) for tonnes in balance.values()))
         yield from ("", terms)
     hours = attributes["hours"]
-    yield f"\nWeather: {hours['total']:,} hours, {hours['first'][:16]} to {hours['last'][:16]} UTC".replace(
-        "T", " ", 2
-    )
-    yield f"  {hours['used']:,} used ({hours['calm']:,} calm, {hours['no_direction']:,} with no direction), {hours['missing']:,} missing"
+    first, last = (hours[end][:16].replace("T", " ") for end in ("first", "last"))
+    yield f"\nWeather: {hours['total']:,} hours, {first} to {last} UTC"
+    light = f"{hours['calm']:,} calm, {hours['no_direction']:,} with no direction"
+    yield f"  {hours['used']:,} used ({light}), {hours['missing']:,} missing"
 
 
 def describe_job(inputs: Inputs, plan: Plan) -> Iterator[RenderableType]:
@@ -65,23 +61,15 @@ def describe_job(inputs: Inputs, plan: Plan) -> Iterator[RenderableType]:
     yield Text(f"CRS: {crs.name if crs else 'local'}")
     yield f"Results: {', '.join(inputs.pollutants)}"
     for receptors in inputs.receptors:
-        kind = (
-            " x ".join(map(str, receptors.shape[::-1])) + " grid"
-            if receptors.kind == "grid"
-            else receptors.kind
-        )
-        yield Text(
-            f"Receptors: {receptors.count:,} in {receptors.name} ({kind}{', hourly' * receptors.hourly})"
-        )
+        kind = " x ".join(map(str, receptors.shape[::-1])) + " grid" if receptors.kind == "grid" else receptors.kind
+        yield Text(f"Receptors: {receptors.count:,} in {receptors.name} ({kind}{', hourly' * receptors.hourly})")
     pieces: Counter[str] = Counter()
     for family, solvers in zip(plan.job.families, plan.job.solvers, strict=True):
         pieces[" and ".join(sorted(set(solvers)))] += len(family.pieces)
     for solver, count in pieces.items():
         yield f"Solver: {solver}, for {count:,} segments, points or pieces"
-    yield (
-        f"Job: {plan.tiles:,} tiles x {len(plan.blocks):,} blocks of hours, roughly {plan.core_seconds + 1:,.0f} s of one "
-        f"core, up to {stored_bytes(inputs, plan) / 1e6 + 1:,.0f} MB"
-    )
+    cost = f"roughly {plan.core_seconds + 1:,.0f} s of one core, up to {stored_bytes(inputs, plan) / 1e6 + 1:,.0f} MB"
+    yield f"Job: {plan.tiles:,} tiles x {len(plan.blocks):,} blocks of hours, {cost}"
 
 
 def describe_notes(attributes: dict[str, Any]) -> Iterator[RenderableType]:

@@ -8,14 +8,14 @@ import xarray
 
 from ..catalog.fairmode import QualityObjective, read_quality_objective
 from ..catalog.local_time import local_times
-from ..catalog.locations import redacted
-from ..catalog.monitors import MonitorKeys, read_monitors
+from ..catalog.measurements.monitors import MonitorKeys, read_monitors
 from ..catalog.problems import InputError, Notes
-from ..catalog.results import Results
-from ..catalog.scenario import clock
+from ..catalog.results.reader import Results
+from ..catalog.scenario.keys import clock
+from ..catalog.storage.locations import redacted
 from ..engine.arrays import Floats
-from ..engine.calendar import Calendar
-from ..engine.scores import (
+from ..engine.statistics.calendar import Calendar
+from ..engine.statistics.scores import (
     Scores,
     annual_quality_indicator,
     averaged,
@@ -104,9 +104,7 @@ def verify(
         else:
             notes.warn(f"{comparison.name!r} has no {pollutant} measured in the hours of the run.")
     if not comparisons:
-        raise InputError(
-            f"{redacted(monitors)}: holds no measurement for the receptors and hours of the run."
-        )
+        raise InputError(f"{redacted(monitors)}: holds no measurement for the receptors and hours of the run.")
     _warn_of_weak_data(results, comparisons, notes)
     road_factor = _fit(results, comparisons, notes)
     if road_factor:
@@ -148,9 +146,7 @@ def _compare_hours(
         calendar, averaging = Calendar(local, np.isfinite(measured)), objective.averaging[pollutant]
         observed, predicted = (averaged(values, averaging, calendar) for values in (measured, modelled))
         indicator = series_quality_indicator(observed, predicted, objective.uncertainty[pollutant])
-    return Comparison(
-        receptor, pollutant, hourly.observed_mean, hourly.modelled_mean, capture, hourly, indicator
-    )
+    return Comparison(receptor, pollutant, hourly.observed_mean, hourly.modelled_mean, capture, hourly, indicator)
 
 
 def _with_annual_indicator(comparison: Comparison, objective: QualityObjective) -> Comparison:

@@ -4,9 +4,9 @@ import math
 from dataclasses import asdict, fields
 from pathlib import Path
 
-from ..catalog.output_file import replacing
-from ..catalog.text_table import TextTable, number, percentage
-from ..engine.scores import Scores
+from ..catalog.outputs.text_table import TextTable, number, percentage
+from ..catalog.storage.output_file import replacing
+from ..engine.statistics.scores import Scores
 from .verification import Verification
 
 _SCORE_HEADINGS = ["Bias", "RMSE", "R", "FAC2", "FB", "NMSE"]
@@ -47,7 +47,7 @@ def conclusions(verification: Verification) -> list[str]:
 
 def write_comparisons(verification: Verification, out: Path) -> None:
     """A CSV row for each monitor and pollutant."""
-    from ..catalog.spreadsheet import write_csv
+    from ..catalog.outputs.spreadsheet import write_csv
 
     no_scores = dict.fromkeys((field.name for field in fields(Scores)), math.nan)
     rows = [

@@ -9,15 +9,15 @@ import numpy as np
 from distributed import get_worker
 
 from ..catalog.problems import InputError, RunError
-from ..catalog.store import ResultStore
+from ..catalog.results.store import ResultStore
 from ..catalog.version import product_version
 from ..engine.arrays import Floats
-from ..engine.boundary_layer import make_hours
-from ..engine.calendar import Block
-from ..engine.cubes import place, round_in_place
-from ..engine.dispersion import FamilyHours, FamilySolver
 from ..engine.model import Air, BlockAir
-from ..engine.summaries import BY_GROUP, BY_ROAD_FACTOR, Summariser, Summary, merge
+from ..engine.solvers.dispersion import FamilyHours, FamilySolver
+from ..engine.statistics.calendar import Block
+from ..engine.statistics.cubes import place, round_in_place
+from ..engine.statistics.summaries import BY_GROUP, BY_ROAD_FACTOR, Summariser, Summary, merge
+from ..engine.weather.boundary_layer import make_hours
 from .job import Job, Tile
 
 # What is left for the client to do, when a worker does not see the store.
@@ -39,9 +39,7 @@ def warm_up() -> None:
 
 def wrong_version(name: object, address: str, theirs: str, own: str) -> RunError:
     worker = address if name == address else f"{name} ({address})"
-    return RunError(
-        f"On worker {worker} cityplume is {theirs}, but this version is {own}. Install the same on both."
-    )
+    return RunError(f"On worker {worker} cityplume is {theirs}, but this version is {own}. Install the same on both.")
 
 
 def checked(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -82,9 +80,7 @@ def compute_tile(prepared: PreparedBlock, tile: Tile, store: ResultStore, task: 
     x, y = tile.positions()
     own_hours = block.computed[block.lead_in :] - block.start
     cubes = {
-        name: np.empty((block.stop - block.start, len(x)), np.float32)
-        for name in job.model.pollutants
-        if tile.hourly
+        name: np.empty((block.stop - block.start, len(x)), np.float32) for name in job.model.pollutants if tile.hourly
     }
     for cube in cubes.values():
         cube[np.setdiff1d(np.arange(len(cube)), own_hours)] = np.nan
@@ -120,8 +116,7 @@ def _merge(summariser: Summariser, tile: Tile, store: ResultStore, tasks: list[s
 
 def _results(summariser: Summariser, tile: Tile, summary: Summary) -> dict[str, Floats]:
     return {
-        name: values.reshape(*values.shape[:-1], *tile.shape)
-        for name, values in summariser.finish(summary).items()
+        name: values.reshape(*values.shape[:-1], *tile.shape) for name, values in summariser.finish(summary).items()
     }
 
 

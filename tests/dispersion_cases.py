@@ -6,11 +6,11 @@ import numba
 import numpy as np
 import shapely
 
-from cityplume.engine.boundary_layer import make_hours
-from cityplume.engine.observations import Observations
-from cityplume.engine.plume import lateral_spread, modal_offset, settle_plume, vertical_distribution
-from cityplume.engine.preprocessor import Site, preprocess
+from cityplume.engine.physics.plume import lateral_spread, modal_offset, settle_plume, vertical_distribution
 from cityplume.engine.sources import SourceGroup
+from cityplume.engine.weather.boundary_layer import make_hours
+from cityplume.engine.weather.observations import Observations
+from cityplume.engine.weather.preprocessor import Site, preprocess
 
 REGIMES = {
     "neutral": {"friction_velocity": 0.5, "inverse_obukhov_length": 0.0, "depth": 800},
@@ -21,9 +21,7 @@ REGIMES = {
 
 def hours_of(regime, direction=270.0, **more):
     """Hours of one regime, with the wind from these directions in degrees."""
-    return make_hours(
-        **({"roughness": 0.5, "wind_direction": np.radians(direction)} | REGIMES[regime] | more)
-    )
+    return make_hours(**({"roughness": 0.5, "wind_direction": np.radians(direction)} | REGIMES[regime] | more))
 
 
 def random_hours(count, seed=0, **site):
@@ -58,9 +56,7 @@ def random_network(count, seed, extent=3000.0):
     random = np.random.default_rng(seed)
     starts = random.uniform(-extent / 2, extent / 2, (count, 1, 2))
     headings = random.uniform(0, 2 * np.pi, (count, 1)) + random.normal(0, 0.3, (count, 5)).cumsum(axis=1)
-    steps = random.lognormal(3.8, 0.9, (count, 5, 1)) * np.stack(
-        [np.sin(headings), np.cos(headings)], axis=-1
-    )
+    steps = random.lognormal(3.8, 0.9, (count, 5, 1)) * np.stack([np.sin(headings), np.cos(headings)], axis=-1)
     lines = shapely.linestrings(starts + steps.cumsum(axis=1))
     flow = random.lognormal(-2, 1, count)
     rates, width = flow * 4e-4 * shapely.length(lines), random.uniform(5, 25, count)
@@ -85,12 +81,8 @@ def point_solution(hour, distances, height, depth=0.0, initial_sigma_z=0.1, z=1.
     rows = []
     for distance in distances:
         mean_height, speed, sigma_z = settle_plume(hour, height, depth, initial_sigma_z, distance, height)
-        density = vertical_distribution(
-            z, height, depth, sigma_z, modal_offset(hour, mean_height), hour.depth
-        )
-        rows.append(
-            (lateral_spread(hour, mean_height, distance, distance / speed), distance / speed, density / speed)
-        )
+        density = vertical_distribution(z, height, depth, sigma_z, modal_offset(hour, mean_height), hour.depth)
+        rows.append((lateral_spread(hour, mean_height, distance, distance / speed), distance / speed, density / speed))
     return np.array(rows).T
 
 
@@ -149,8 +141,6 @@ def _polar_sum(edges, first, span, directions, log_distances, slopes, log_exposu
                         node, share = divmod((math.log(upwind) - log_distances[0]) / step, 1)
                         left = int(node)
                         sigma_y = upwind * (slopes[left] + share * (slopes[left + 1] - slopes[left]))
-                        log_exposure = log_exposures[left] + share * (
-                            log_exposures[left + 1] - log_exposures[left]
-                        )
+                        log_exposure = log_exposures[left] + share * (log_exposures[left + 1] - log_exposures[left])
                         total[hour] += area * math.exp(log_exposure - 0.5 * (across / sigma_y) ** 2) / sigma_y
     return total / math.sqrt(2 * math.pi)

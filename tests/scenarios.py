@@ -5,7 +5,7 @@ import pandas as pd
 import tomli_w
 import xarray
 
-from cityplume.catalog.scenario_file import read_scenario
+from cityplume.catalog.scenario.file import read_scenario
 from cityplume.flows.pipeline import run_scenario
 
 X0, Y0 = 545000, 258000
@@ -98,9 +98,7 @@ def write_scenario(folder, met=None, files=None, **keys):
         "receptors": [MAP, MONITORS],
     } | keys
     path = folder / "scenario.toml"
-    path.write_text(
-        tomli_w.dumps({key: value for key, value in scenario.items() if value is not None}), "utf-8"
-    )
+    path.write_text(tomli_w.dumps({key: value for key, value in scenario.items() if value is not None}), "utf-8")
     return path
 
 

@@ -103,9 +103,7 @@ class Cluster(ExitStack):
     def add_workers(self, *names, **variables):
         options = ("--host", "127.0.0.1", "--nthreads", 1, "--no-nanny", "--memory-limit", 0)
         for name in names:
-            self.workers[name] = self._start(
-                name, "worker", self.address, "--name", name, *options, **variables
-            )
+            self.workers[name] = self._start(name, "worker", self.address, "--name", name, *options, **variables)
         for worker in map(self.workers.get, names):
             worker.wait_until(lambda worker=worker: "Registered to" in worker.output, "a worker")
 

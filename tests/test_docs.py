@@ -9,15 +9,13 @@ import shapely
 import typer.main
 from scenarios import X0, Y0, opened, run, write_scenario
 
-from cityplume.catalog import scenario
-from cityplume.catalog.scenario_file import read_scenario
+from cityplume.catalog.scenario import keys as scenario
+from cityplume.catalog.scenario.file import read_scenario
 from cityplume.flows.cli import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-EXAMPLES = {
-    page.name: text for page in PAGES for text in re.findall(r"```toml\n(.*?)```", PAGES[page], re.DOTALL)
-}
+EXAMPLES = {page.name: text for page in PAGES for text in re.findall(r"```toml\n(.*?)```", PAGES[page], re.DOTALL)}
 
 
 @pytest.mark.parametrize("page", EXAMPLES)
@@ -38,25 +36,17 @@ def test_links_lead_somewhere(page):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", PAGES[linked], re.MULTILINE)
-            assert anchor in [
-                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
-            ]
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 def test_every_key_is_in_the_reference():
     sections = [
-        each
-        for each in vars(scenario).values()
-        if isinstance(each, type) and issubclass(each, scenario.Section)
+        each for each in vars(scenario).values() if isinstance(each, type) and issubclass(each, scenario.Section)
     ]
     text = PAGES[ROOT / "docs" / "scenario.md"]
-    assert [
-        key for each in sections for key in each.model_fields if not re.search(rf"`\[*{key}[`\].]", text)
-    ] == []
+    assert [key for each in sections for key in each.model_fields if not re.search(rf"`\[*{key}[`\].]", text)] == []
 
 
 def test_every_command_is_in_the_public_interface():
     text = PAGES[ROOT / "docs" / "api.md"]
-    assert [
-        name for name in typer.main.get_command(app).commands if not re.search(rf"`{name}[` ]", text)
-    ] == []
+    assert [name for name in typer.main.get_command(app).commands if not re.search(rf"`{name}[` ]", text)] == []

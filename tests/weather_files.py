@@ -39,9 +39,7 @@ def table(week):
 
 
 def adms(week):
-    rows = [
-        f"{h.local:%Y,%j},{h.local.hour + 1},{h.celsius},{h.speed},{h.direction},{h.oktas}," for h in week
-    ]
+    rows = [f"{h.local:%Y,%j},{h.local.hour + 1},{h.celsius},{h.speed},{h.direction},{h.oktas}," for h in week]
     return ["A comment", "VARIABLES:", "7", "YEAR", "TDAY", "THOUR", "T0C", "U", "PHI", "CL", "DATA:", *rows]
 
 
@@ -118,8 +116,7 @@ def open_meteo(week):
         "",
         "time,temperature_2m (°F),cloud_cover (%),wind_speed_10m (km/h),wind_direction_10m (°)",
         *(
-            f"{h.local:%Y-%m-%dT%H:%M},{h.celsius * 1.8 + 32:.2f},{h.oktas * 12.5},"
-            f"{h.speed * 3.6:.2f},{h.direction}"
+            f"{h.local:%Y-%m-%dT%H:%M},{h.celsius * 1.8 + 32:.2f},{h.oktas * 12.5},{h.speed * 3.6:.2f},{h.direction}"
             for h in week
         ),
         "",

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...engine.arrays import Booleans, Floats
 from ...engine.constants import ZERO_CELSIUS
-from ...engine.observations import Observations
-from ..gaps import interpolate_gaps
+from ...engine.weather.observations import Observations
 from ..problems import InputError, Notes
-from ..scenario import Met
-from ..tables import parse_table
-from ..text import ZIP_SIGNATURE, decode, read_unpacked
+from ..scenario.keys import Met
+from ..tables.gaps import interpolate_gaps
+from ..tables.table import parse_table
+from ..tables.text import ZIP_SIGNATURE, decode, read_unpacked
 from . import adms, aermet, epw, isc, isd, open_meteo, table
 from .hourly import hourly_values
 from .records import Reading, Records
@@ -128,9 +128,7 @@ def _fill(values: dict[str, Floats], reading: Reading) -> dict[str, int]:
         if count := int(lacking.sum()):
             values["cloud"] = np.where(lacking, oktas, values.get("cloud", np.nan))
             filled["cloud"] = filled.get("cloud", 0) + count
-            reading.notes.default(
-                f"{reading.label}: cloud is {oktas:g} oktas in {count:,} hours (met.missing_cloud)."
-            )
+            reading.notes.default(f"{reading.label}: cloud is {oktas:g} oktas in {count:,} hours (met.missing_cloud).")
     return filled
 
 

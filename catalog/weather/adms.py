@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..adms_series import after_keyword, counted_names, is_hour_ending, read_data
-from ..cells import plain_name
-from ..dates import HOUR
-from ..numeric_lines import numbered_lines, read_stamps
+from ..adms.series import after_keyword, counted_names, is_hour_ending, read_data
 from ..problems import InputError
-from ..times import utc_hours
+from ..tables.cells import plain_name
+from ..tables.dates import HOUR
+from ..tables.numeric_lines import numbered_lines, read_stamps
+from ..tables.times import utc_hours
 from .quantities import QUANTITIES
 from .records import Reading, Records, unless
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ...engine.constants import GRAVITY, ZERO_CELSIUS
-from ..numeric_lines import numbered_lines, read_fields, read_stamps
+from ..tables.numeric_lines import numbered_lines, read_fields, read_stamps
 from .records import Reading, Records, position, unless
 
 SIGNATURE = r".*\b(UA_ID|SF_ID):|[ \t]*(\d+[ \t]+){5}(-?\d*\.\d*[ \t]+){13}"

@@ -6,10 +6,10 @@ import csv
 import numpy as np
 
 from ...engine.arrays import Floats
-from ..dates import HOUR
-from ..numeric_lines import numbered_lines, read_fields, read_stamps
 from ..problems import InputError
-from ..times import utc_hours
+from ..tables.dates import HOUR
+from ..tables.numeric_lines import numbered_lines, read_fields, read_stamps
+from ..tables.times import utc_hours
 from .records import Reading, Records, position, unless
 
 SIGNATURE = r'"?LOCATION"?,(.*\n)+?"?(DESIGN CONDITIONS|DATA PERIODS|\d{4},\d+,\d+,\d+,\d+,[^,]*[^-\d,. ])'
@@ -20,9 +20,7 @@ _FIELDS = (0, 1, 2, 3, 6, 13, 20, 21, 22)
 def read(text: str, reading: Reading) -> Records:
     label = reading.label
     lines = [(number, line.replace('"', "").split(",")) for number, line in numbered_lines(text)]
-    site = next(
-        (line for line in text.split("\n", 20) if line.lstrip('" ').upper().startswith("LOCATION")), ""
-    )
+    site = next((line for line in text.split("\n", 20) if line.lstrip('" ').upper().startswith("LOCATION")), "")
     place = next(csv.reader([site.rstrip(", ")]), [])
     if len(place) < 10:
         raise InputError(f"{label}: has no LOCATION line with the position, time zone and elevation.")
@@ -31,9 +29,7 @@ def read(text: str, reading: Reading) -> Records:
     if not abs(zone) <= 14:
         raise InputError(f"{label}, LOCATION: the time zone is {zone:g} hours from UTC, which is impossible.")
 
-    first = next(
-        (index for index, (_, fields) in enumerate(lines) if fields[0].strip().isdigit()), len(lines)
-    )
+    first = next((index for index, (_, fields) in enumerate(lines) if fields[0].strip().isdigit()), len(lines))
     used = [(n, [fields[i] or "nan" for i in _FIELDS if i < len(fields)]) for n, fields in lines[first:]]
     rows, fields = read_fields(used, len(_FIELDS), label)
     year = _typical_year(fields[0], fields[1], fields[2], reading)
@@ -64,7 +60,5 @@ def _typical_year(year: Floats, month: Floats, day: Floats, reading: Reading) ->
     chosen = int(np.nan_to_num(year[0]).clip(0, 9999))
     if calendar.isleap(chosen) and not ((month == 2) & (day == 29)).any():
         chosen -= 1
-    reading.notes.default(
-        f"{reading.label} mixes months of several years, and is placed in {chosen} (met.year)."
-    )
+    reading.notes.default(f"{reading.label} mixes months of several years, and is placed in {chosen} (met.year).")
     return chosen

@@ -5,11 +5,11 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from ...engine.arrays import Floats, Times
-from ..dates import hour_starts, show_period, show_time
 from ..limits import MAX_HOURS
 from ..problems import InputError
-from ..scenario import clock
-from ..times import on_hours
+from ..scenario.keys import clock
+from ..tables.dates import hour_starts, show_period, show_time
+from ..tables.times import on_hours
 from .quantities import QUANTITIES
 from .records import Reading, Records, unless
 
@@ -26,9 +26,7 @@ def hourly_values(records: Records, reading: Reading) -> tuple[Times, dict[str, 
             values[name] = unless(column, abs(column) < 1e-6)  # programs write 0 where they have no value
     if "obukhov_length" in values:
         inverse = values.get("inverse_obukhov_length", np.nan)
-        values["inverse_obukhov_length"] = np.where(
-            np.isnan(inverse), 1 / values.pop("obukhov_length"), inverse
-        )
+        values["inverse_obukhov_length"] = np.where(np.isnan(inverse), 1 / values.pop("obukhov_length"), inverse)
     unknown = np.full(len(records.time), np.nan)
     speed, direction = values.setdefault("wind_speed", unknown), values.pop("wind_direction", unknown)
     means = {name: on_hours(records.time, column, hours) for name, column in values.items()}

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from ...engine.constants import ZERO_CELSIUS
-from ..numeric_lines import numbered_lines, read_fields, read_stamps
 from ..problems import InputError
+from ..tables.numeric_lines import numbered_lines, read_fields, read_stamps
 from .records import Reading, Records, unless
 
 SIGNATURE = r"([ \d]\d){4}[ \d]{4}\.\d{4}[ \d]{4}\.\d{4}[ \d]{4}\.\d[ \d]\d"
@@ -28,9 +28,7 @@ def read(text: str, reading: Reading) -> Records:
     rows, fields = read_fields(split, len(_EDGES) - 1, reading.label)
     year, month, day, hour, towards, speed, temperature, stability, rural, urban = fields
     if not reading.met.columns:
-        reading.notes.default(
-            f"{reading.label}: the rural mixing height is used (met.columns.mixing_height)."
-        )
+        reading.notes.default(f"{reading.label}: the rural mixing height is used (met.columns.mixing_height).")
     towards = unless(towards, (towards <= -9) | (towards >= 999))
     depth = rural if layer == "rural" else urban
     values = {

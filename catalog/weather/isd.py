@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from ...engine.arrays import Floats, Integers
-from ..dates import hour_starts
-from ..numeric_lines import numbered_lines, read_fields, read_stamps
 from ..problems import InputError
-from ..tables import Table
+from ..tables.dates import hour_starts
+from ..tables.numeric_lines import numbered_lines, read_fields, read_stamps
+from ..tables.table import Table
 from .records import Reading, Records, unless
 
 SIGNATURE = r"\d{4}\w{11}\d{12}.[+-]\d{5}[+-]\d{6}"
@@ -55,13 +55,9 @@ def read_csv_edition(table: Table, reading: Reading) -> Records:
     ]
     columns = map(cells, ("REPORT_TYPE", "DATE", "WND", "TMP", "LATITUDE", "LONGITUDE"))
     reports: list[tuple[int, list[str]]] = []
-    for number, kind, stamp, wind, temperature, north, east, *sky in zip(
-        table.rows, *columns, *skies, strict=True
-    ):
+    for number, kind, stamp, wind, temperature, north, east, *sky in zip(table.rows, *columns, *skies, strict=True):
         if not re.match(r"\d{4}-\d\d-\d\d.\d\d:\d\d", stamp):
-            raise InputError(
-                f"{table.label}, row {number}: DATE is {stamp!r:.30}, not like 2024-01-31T13:00."
-            )
+            raise InputError(f"{table.label}, row {number}: DATE is {stamp!r:.30}, not like 2024-01-31T13:00.")
         if kind not in _SUMMARIES:
             fields = _report(
                 re.sub(r"\D", "", stamp), wind.replace(",", ""), temperature.replace(",", ""), " ".join(sky)
@@ -109,9 +105,7 @@ def _records(
     }
     north, east = north / steps_per_degree, east / steps_per_degree
     placed = (abs(north) <= 90) & (abs(east) <= 180)
-    place = (
-        (float(np.median(north[placed])), float(np.median(east[placed]))) if placed.any() else (None, None)
-    )
+    place = (float(np.median(north[placed])), float(np.median(east[placed]))) if placed.any() else (None, None)
     return Records(rows, hour_starts(seconds, reading.is_ending(False)), values, *place)
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..cells import plain_name, split_unit
 from ..problems import InputError
-from ..tables import Table
+from ..tables.cells import plain_name, split_unit
+from ..tables.table import Table
 from .records import Reading, Records, position
 from .table import read as read_weather_table
 
@@ -33,10 +33,7 @@ def read(table: Table, reading: Reading) -> Records:
         "columns": {name: heading for name, heading in headings.items() if heading} | met.columns
     }
     if "utcoffsetseconds" in site:
-        if (
-            not re.fullmatch(r"-?[0-9]{1,5}", offset := site["utcoffsetseconds"])
-            or abs(int(offset)) > 14 * 3600
-        ):
+        if not re.fullmatch(r"-?[0-9]{1,5}", offset := site["utcoffsetseconds"]) or abs(int(offset)) > 14 * 3600:
             raise InputError(f"{table.label}: utc_offset_seconds is {offset!r:.20}, which is impossible.")
         hours, minutes = divmod(abs(int(offset)) // 60, 60)
         update["timezone"] = f"{'-' if int(offset) < 0 else '+'}{hours:02}:{minutes:02}"

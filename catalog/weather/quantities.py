@@ -6,8 +6,8 @@ import numpy as np
 
 from ...engine.arrays import Floats
 from ...engine.constants import ZERO_CELSIUS
-from ..cells import plain_unit
 from ..problems import InputError
+from ..tables.cells import plain_unit
 
 
 class Quantity(NamedTuple):
@@ -19,15 +19,11 @@ class Quantity(NamedTuple):
 
 
 QUANTITIES = {
-    "wind_speed": Quantity(
-        "m/s", 0, 75, ("ws", "wspd", "wind spd", "speed"), (-99, -99.9, -9, 99, 99.9, 999, 999.9)
-    ),
+    "wind_speed": Quantity("m/s", 0, 75, ("ws", "wspd", "wind spd", "speed"), (-99, -99.9, -9, 99, 99.9, 999, 999.9)),
     "wind_direction": Quantity(
         "degrees", 0, 360, ("wd", "wdir", "wind dir", "wind from", "direction"), (-99, -9, 990, 999, 999.9)
     ),
-    "temperature": Quantity(
-        "C", -90, 60, ("air temp", "air temperature", "temp"), (-99, -99.9, 99, 99.9, 999, 999.9)
-    ),
+    "temperature": Quantity("C", -90, 60, ("air temp", "air temperature", "temp"), (-99, -99.9, 99, 99.9, 999, 999.9)),
     "cloud": Quantity(
         "oktas", 0, 8, ("cl", "cloud cover", "total cloud cover", "cloud amount", "cldc"), (-99, -9, 99, 999)
     ),
@@ -86,6 +82,4 @@ def converted(name: str, values: Floats, unit: str, where: str) -> Floats:
         if plain_unit(unit) in map(plain_unit, spellings.split("|")):
             return (values - _FREEZING_POINTS.get(spellings.split("|")[0], 0)) * factor
     known = ", ".join(spellings.split("|")[0] for spellings in factors)
-    raise InputError(
-        f"{where}: {unit!r:.40} is no known unit of {name}. Set met.units.{name} to one of {known}."
-    )
+    raise InputError(f"{where}: {unit!r:.40} is no known unit of {name}. Set met.units.{name} to one of {known}.")

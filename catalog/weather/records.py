@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine.arrays import Booleans, Floats, Integers, Times
-from ..dates import HOUR
 from ..problems import InputError, Notes
-from ..scenario import Met
-from ..times import standard_offset, utc_hours
+from ..scenario.keys import Met
+from ..tables.dates import HOUR
+from ..tables.times import standard_offset, utc_hours
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,7 @@ class Reading:
         else:
             offset = 0
             self.notes.warn(
-                f"{self.label} is in local standard time, but its zone is unknown, so UTC is taken. "
-                "Set met.timezone."
+                f"{self.label} is in local standard time, but its zone is unknown, so UTC is taken. Set met.timezone."
             )
         return utc_hours(seconds, offset, self.is_ending(ending), self.label, self.notes)
 

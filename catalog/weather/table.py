@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from ...engine.arrays import Floats
-from ..cells import plain_name, plain_unit
 from ..problems import InputError, nearest
-from ..scenario import Met
-from ..tables import Table
-from ..times import check_column_names, check_one_series, read_times
+from ..scenario.keys import Met
+from ..tables.cells import plain_name, plain_unit
+from ..tables.table import Table
+from ..tables.times import check_column_names, check_one_series, read_times
 from .quantities import QUANTITIES, converted, unit_spellings
 from .records import Reading, Records, unless
 
@@ -28,9 +28,7 @@ def read(table: Table, reading: Reading, usual_units: dict[str, str] | None = No
     met = reading.met
     check_column_names(met, QUANTITIES, "met")
     for name in met.units.keys() - QUANTITIES.keys():
-        raise InputError(
-            f"met.units has the unknown name `{name}`. The nearest is `{nearest(name, QUANTITIES)}`."
-        )
+        raise InputError(f"met.units has the unknown name `{name}`. The nearest is `{nearest(name, QUANTITIES)}`.")
     time = read_times(table, met, "met", reading.notes)
     check_one_series(table, time, reading.notes)
     values: dict[str, Floats] = {}
@@ -89,13 +87,7 @@ def _values(
     )
     known = values[np.isfinite(values)]
     suspect = {"cloud": (1, "fraction"), "wind_direction": (2 * np.pi + 0.01, "rad")}.get(name)
-    if (
-        suspect
-        and not stated
-        and len(known) >= _ENOUGH_TO_JUDGE
-        and known.max() <= suspect[0]
-        and (known % 1).any()
-    ):
+    if suspect and not stated and len(known) >= _ENOUGH_TO_JUDGE and known.max() <= suspect[0] and (known % 1).any():
         reading.notes.warn(
             f"{where}: is read as {quantity.unit}, but never exceeds {known.max():.3g}. "
             f'If that is wrong, set met.units = {{ {name} = "{suspect[1]}" }}.'

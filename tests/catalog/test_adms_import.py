@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from weather_files import damaged
 
-from cityplume.catalog.adms_import import import_adms
-from cityplume.catalog.adms_sources import Omissions, read_features
+from cityplume.catalog.adms.conversion import import_adms
+from cityplume.catalog.adms.sources import Omissions, read_features
 from cityplume.catalog.problems import InputError, Notes
-from cityplume.catalog.scenario_file import read_scenario
-from cityplume.catalog.sources import read_sources
+from cityplume.catalog.scenario.file import read_scenario
+from cityplume.catalog.sources.groups import read_sources
 
 HEADINGS = (
     "Source name, Use VAR file, Specific heat capacity (J/kg/K), Molecular mass (g), Temperature or density?,"
@@ -45,17 +45,14 @@ FILES = {
     "eit": "EITVersion1\nSource name, Pollutant name, Emission rate, Comments\nHigh St,NOx,0.2,g/km/s\n"
     "High St,NO2,0.05,\nBypass,NOX,0.5,\nBypass,NO2,0.1,\nBypass,PM2.5,0.01,\nStack,NOx,3,\nVent,SO2,1,\n"
     "Belt,PM10,0.002,\nYard,PM10,1e-5,\nShed,VOC,2e-6,\nCell,NOx,4e-6,g/m3/s\nGhost,NOx,1,\n",
-    "gpt": "GPTVersion1\nGroup name,Source name\nWorks,Stack\nWorks,Vent\n"
-    "Works,Yard\nOther,Yard\nBackground,Cell\n",
+    "gpt": "GPTVersion1\nGroup name,Source name\nWorks,Stack\nWorks,Vent\nWorks,Yard\nOther,Yard\nBackground,Cell\n",
 }
 
 
 def save(folder, **changed):
     for extension, content in (FILES | changed).items():
         if content is not None:
-            (folder / f"town.{extension}").write_bytes(
-                content if isinstance(content, bytes) else content.encode()
-            )
+            (folder / f"town.{extension}").write_bytes(content if isinstance(content, bytes) else content.encode())
     return folder / "town.spt"
 
 
@@ -151,9 +148,7 @@ def test_rows_under_the_headings_that_adms_roads_exports(data, tmp_path):
         "VGT": "A,0,0\nA,10,0",
         "eit": "A,NOx,0.3,g/km/s",
     }
-    texts = {
-        end: f"{template.with_suffix('.' + end.lower()).read_text()}\n{row}" for end, row in rows.items()
-    }
+    texts = {end: f"{template.with_suffix('.' + end.lower()).read_text()}\n{row}" for end, row in rows.items()}
     (road,) = read_features(save(tmp_path, **texts), None, Omissions(), Notes())
     assert road.properties == {"width": 9, "height": 1, "canyon_height": 14, "canyon_width": 9}
     assert (road.geometry.length, road.rates) == (10, {"NOx": 0.3})

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from weather_files import damaged, write
 
-from cityplume.catalog.background import read_background
+from cityplume.catalog.measurements.background import read_background
 from cityplume.catalog.problems import InputError, Notes
-from cityplume.catalog.scenario import Background
+from cityplume.catalog.scenario.keys import Background
 
 HOURS = np.datetime64("2024-01-29", "s") + np.arange(6 * 24) * 3600
 BGD = ["BackgroundVersion2", "2", "NOx", "PM10", "", "UNITS:", "ppb", "ug/m3", "A comment", "DATA:"]
@@ -53,9 +53,7 @@ def test_nox_from_its_parts(read):
 
 def test_headings_units_and_added_constants(read):
     lines = table(**{"Ozone (ppb)": 10, "co_mg_m3": 0.2, "Benzene": 1, "dust": 9, "ws": 3})
-    series = read(
-        lines, wanted=["O3", "CO", "benzene", "PM10", "SO2"], columns={"pm10": "dust"}, SO2=2, NH3=1
-    )
+    series = read(lines, wanted=["O3", "CO", "benzene", "PM10", "SO2"], columns={"pm10": "dust"}, SO2=2, NH3=1)
     expected = {"O3": 19.957, "CO": 200, "benzene": 1, "PM10": 9, "SO2": 2}
     assert first(series) == pytest.approx(expected, rel=3e-4)
 

@@ -6,7 +6,7 @@ import pytest
 from layer_files import load
 from pyproj import Geod
 
-from cityplume.engine.aggregation import build_grid_emissions
+from cityplume.engine.grid_source.aggregation import build_grid_emissions
 
 LONDON_ROADS = "london/london_major_roads_derived.gpkg"
 LONDON_CLASSES = {vehicle: f"{vehicle}_8am" for vehicle in ("mc", "car", "bus", "lgv", "hgv")}

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from shapely import contains_xy
 
-from cityplume.catalog.contours import area_above
+from cityplume.catalog.outputs.contours import area_above
 
 
 def test_a_ring_has_its_area_and_its_hole():

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 from services import PATIENCE, web_server
 
-from cityplume.catalog import downloads
-from cityplume.catalog.downloads import content_hash, fetch
 from cityplume.catalog.problems import InputError, RunError
+from cityplume.catalog.storage import downloads
+from cityplume.catalog.storage.downloads import content_hash, fetch
 
 
 @pytest.fixture

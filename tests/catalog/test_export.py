@@ -8,8 +8,8 @@ import xarray
 from finished_runs import AWKWARD_NAMES, altered_copy, finished_run
 from scenarios import MAP, X0, Y0, opened
 
-from cityplume.catalog import export
-from cityplume.catalog.export import Fields, export_results, write_fields
+from cityplume.catalog.outputs import export
+from cityplume.catalog.outputs.export import Fields, export_results, write_fields
 from cityplume.catalog.problems import InputError
 
 
@@ -66,9 +66,7 @@ def test_gdal_finds_each_row_of_a_table_in_its_place(store, cells, tmp_path, fil
 
 def test_exceedance_contours_lie_where_the_field_passes_each_limit(store, tmp_path):
     copy, root = altered_copy(store, tmp_path)
-    root["map/NO2_mean"][:] = np.broadcast_to(
-        25 + (root["map/y"][:][:, None] - Y0) / 20, (8, 12)
-    )  # 20 at Y0 - 100
+    root["map/NO2_mean"][:] = np.broadcast_to(25 + (root["map/y"][:][:, None] - Y0) / 20, (8, 12))  # 20 at Y0 - 100
     export_results(copy, tmp_path / "map.gpkg", "map", ["NO2_mean"])
     layer = pyogrio.read_dataframe(tmp_path / "map.gpkg", layer="exceedances").set_index("standard")
     assert layer.crs.to_epsg() == 27700

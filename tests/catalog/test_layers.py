@@ -13,17 +13,15 @@ from hypothesis import strategies as st
 from layer_files import EAST, NORTH, NOX, kilometres, load, one_group, refusal, write_layer, write_text
 from shapely import LineString, MultiLineString, Point, Polygon, box
 
-from cityplume.catalog.layers import read_layer
+from cityplume.catalog.layers.layer import read_layer
 from cityplume.catalog.problems import InputError, Notes
-from cityplume.catalog.scenario import LayerKeys
+from cityplume.catalog.scenario.keys import LayerKeys
 
 ROAD = {"kind": "road", "emissions": {"NOx": "nox"}, "emission_unit": "g/km/s"}
 STACK = {"kind": "point", "height": 20} | NOX
 GRID = {"kind": "grid", "emissions": {"NOx": "1"}, "emission_unit": "g/s"}
 BNG = "EPSG:27700"
-BNG_IN_FEET = (
-    "+proj=tmerc +lat_0=49 +lon_0=-2 +k=0.9996012717 +x_0=400000 +y_0=-100000 +datum=WGS84 +units=us-ft"
-)
+BNG_IN_FEET = "+proj=tmerc +lat_0=49 +lon_0=-2 +k=0.9996012717 +x_0=400000 +y_0=-100000 +datum=WGS84 +units=us-ft"
 
 
 def write_roads(path, crs=BNG):
@@ -46,9 +44,7 @@ def write_raster(path, bands, crs=BNG, descriptions=None, **options):
     bands = np.array(bands, "float32")
     count, height, width = bands.shape
     transform = rasterio.Affine(100, 0, EAST, 0, -100, NORTH + 100 * height)
-    with rasterio.open(
-        path, "w", "GTiff", width, height, count, crs, transform, "float32", **options
-    ) as file:
+    with rasterio.open(path, "w", "GTiff", width, height, count, crs, transform, "float32", **options) as file:
         file.write(bands)
         file.descriptions = descriptions or [None] * count
     return path
@@ -69,9 +65,7 @@ def test_every_format_gives_the_same_roads_and_so_does_its_stored_copy(tmp_path,
     for file in (path, tmp_path / "stored"):
         group = one_group(ROAD | {"path": file}, crs=BNG)
         np.testing.assert_allclose(group.rates["NOx"], [0.5, 2])
-        np.testing.assert_allclose(
-            shapely.total_bounds(group.geometry), [EAST, NORTH, EAST + 1e3, NORTH + 100]
-        )
+        np.testing.assert_allclose(shapely.total_bounds(group.geometry), [EAST, NORTH, EAST + 1e3, NORTH + 100])
 
 
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857", BNG_IN_FEET])
@@ -233,18 +227,16 @@ def test_cell_centres_become_cells(tmp_path):
 
 
 def test_layers_past_the_limits_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("cityplume.catalog.layers.MAX_VERTICES", 3)
+    monkeypatch.setattr("cityplume.catalog.layers.layer.MAX_VERTICES", 3)
     assert "has 4 vertices" in refusal(ROAD | {"path": write_roads(tmp_path / "roads.gpkg")})
-    monkeypatch.setattr("cityplume.catalog.text.MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr("cityplume.catalog.tables.text.MAX_UNPACKED_BYTES", 1000)
     with zipfile.ZipFile(tmp_path / "big.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("big.shp", bytes(10_000))
     assert "more than 1,000 bytes" in refusal(ROAD | {"path": tmp_path / "big.zip"})
     monkeypatch.undo()
     shift = rasterio.Affine(1, 0, EAST, 0, -1, NORTH)
     options = {"tiled": True, "sparse_ok": True}
-    rasterio.open(
-        tmp_path / "big.tif", "w", "GTiff", 50_000, 50_000, 1, BNG, shift, "uint8", **options
-    ).close()
+    rasterio.open(tmp_path / "big.tif", "w", "GTiff", 50_000, 50_000, 1, BNG, shift, "uint8", **options).close()
     assert "2,500,000,000 cells" in refusal(GRID | {"path": tmp_path / "big.tif"})
 
 

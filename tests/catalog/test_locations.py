@@ -1,7 +1,7 @@
 import pytest
 
-from cityplume.catalog.locations import absolute, join, redacted
 from cityplume.catalog.problems import InputError
+from cityplume.catalog.storage.locations import absolute, join, redacted
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from cityplume.catalog import lock
-from cityplume.catalog.folder import Folder
 from cityplume.catalog.problems import InputError
+from cityplume.catalog.storage import lock
+from cityplume.catalog.storage.folder import Folder
 
 
 @pytest.fixture

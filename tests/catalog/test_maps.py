@@ -5,8 +5,8 @@ import pytest
 from finished_runs import altered_copy, finished_run
 from PIL import Image
 
-from cityplume.catalog import maps
-from cityplume.catalog.results import open_results
+from cityplume.catalog.outputs import maps
+from cityplume.catalog.results.reader import open_results
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cityplume.catalog.monitors import MonitorKeys, read_monitors
+from cityplume.catalog.measurements.monitors import MonitorKeys, read_monitors
 from cityplume.catalog.problems import InputError, Notes
 
 NAMES = ["High St (north)", "School", "DT1.1", "DT11"]
@@ -61,9 +61,7 @@ def test_one_site_is_named_by_an_option_or_by_its_file(read):
 
 def test_tubes_are_means_and_unknown_ones_are_named(read):
     notes = Notes()
-    found = read(
-        "No,Tube ID,Start date,NO2 annual mean\n1,DT11,x,31.5\n2,DT1.1,x,20\n3,DT9,x,5\n", notes=notes
-    )
+    found = read("No,Tube ID,Start date,NO2 annual mean\n1,DT11,x,31.5\n2,DT1.1,x,20\n3,DT9,x,5\n", notes=notes)
     assert found == {("DT11", "NO2"): 31.5, ("DT1.1", "NO2"): 20}
     assert "'DT9'" in notes.warnings[0]
 

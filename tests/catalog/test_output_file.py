@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from cityplume.catalog.output_file import check_output, replacing
 from cityplume.catalog.problems import InputError
+from cityplume.catalog.storage.output_file import check_output, replacing
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):

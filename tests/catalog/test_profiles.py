@@ -5,7 +5,7 @@ import pytest
 from layer_files import scenario, write_text
 
 from cityplume.catalog.problems import InputError, Notes
-from cityplume.catalog.profiles import read_profiles
+from cityplume.catalog.sources.profiles import read_profiles
 
 RISING = list(range(1, 25))
 
@@ -16,9 +16,7 @@ def hours(first, end):
 
 def factors(profile, times, timezone="Europe/London"):
     source = {"kind": "road", "path": "roads.gpkg", "profile": "traffic"}
-    return read_profiles(scenario(source, profiles={"traffic": profile}, timezone=timezone), times, Notes())[
-        "traffic"
-    ]
+    return read_profiles(scenario(source, profiles={"traffic": profile}, timezone=timezone), times, Notes())["traffic"]
 
 
 @pytest.mark.parametrize(

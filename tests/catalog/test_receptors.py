@@ -7,7 +7,7 @@ from shapely import Point
 
 from cityplume.catalog.problems import InputError, Notes
 from cityplume.catalog.receptors import read_receptors
-from cityplume.catalog.sources import read_sources
+from cityplume.catalog.sources.groups import read_sources
 
 KERB = {"name": "kerb", "kind": "roadside"}
 
@@ -81,9 +81,7 @@ def test_points_come_from_a_layer_in_another_crs(read, tmp_path):
     path = write_layer(tmp_path / "m.shp", [Point(10, 20)], "EPSG:4326", name=["Église"])
     path.with_suffix(".cpg").unlink()
     monitors = read(points(path) | {"height": 3})
-    np.testing.assert_allclose(
-        [monitors.x[0], monitors.y[0], monitors.z[0]], [EAST + 10, NORTH + 20, 3], 0, 0.01
-    )
+    np.testing.assert_allclose([monitors.x[0], monitors.y[0], monitors.z[0]], [EAST + 10, NORTH + 20, 3], 0, 0.01)
     assert monitors.labels["name"].tolist() == ["Église"]
 
 

@@ -7,9 +7,7 @@ from shapely import MultiPoint, Point, box
 
 YEAR = 365 * 86400
 FLOWS = {"flow": 3600, "flow_unit": "veh/h", "emission_factors": {"NOx": 0.5}}
-FACTORS = (
-    "Class,Speed (km/h),nox,PM25 (mg/km)\nlight,60,0.2,10\nlight,20,0.6,30\nHeavy,20,6,90\nHeavy,60,2,50\n"
-)
+FACTORS = "Class,Speed (km/h),nox,PM25 (mg/km)\nlight,60,0.2,10\nlight,20,0.6,30\nHeavy,20,6,90\nHeavy,60,2,50\n"
 
 
 @pytest.fixture
@@ -94,9 +92,7 @@ def test_multi_points_share_their_rate(tmp_path, stack):
 
 
 def test_pollutants_agree_across_groups(stack):
-    inventory, _ = load(
-        stack | {"emissions": {"Benzene": 1, "pm25": 1}}, stack | {"emissions": {"BENZENE": 1}}
-    )
+    inventory, _ = load(stack | {"emissions": {"Benzene": 1, "pm25": 1}}, stack | {"emissions": {"BENZENE": 1}})
     assert [list(group.rates) for group in inventory.groups] == [["Benzene", "PM2.5"], ["Benzene"]]
     assert "gives NO2 without NOx" in refusal(stack, stack | {"emissions": {"NO2": 1}})
 

@@ -2,7 +2,7 @@ import csv
 
 import numpy as np
 
-from cityplume.catalog.spreadsheet import write_csv
+from cityplume.catalog.outputs.spreadsheet import write_csv
 
 
 def test_text_never_starts_a_formula_and_numbers_stay_numbers(tmp_path):

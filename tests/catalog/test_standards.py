@@ -3,9 +3,9 @@ import json
 import pytest
 
 from cityplume.catalog.problems import InputError
-from cityplume.catalog.scenario import Statistics
+from cityplume.catalog.scenario.keys import Statistics
 from cityplume.catalog.standards import Limit, read_limits
-from cityplume.engine.statistic import Statistic
+from cityplume.engine.statistics.statistic import Statistic
 
 EVERY_POLLUTANT = ["NO2", "PM10", "PM2.5", "SO2", "CO", "O3", "benzene"]
 

@@ -2,13 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from cityplume.catalog.demo.town import write_demo
 from cityplume.catalog.problems import InputError, Notes
-from cityplume.catalog.profiles import read_profiles
 from cityplume.catalog.receptors import read_receptors
-from cityplume.catalog.scenario_file import read_scenario
-from cityplume.catalog.sources import read_sources
-from cityplume.catalog.synthetic_town import write_demo
-from cityplume.engine.aggregation import build_grid_emissions, negative_residual_warnings
+from cityplume.catalog.scenario.file import read_scenario
+from cityplume.catalog.sources.groups import read_sources
+from cityplume.catalog.sources.profiles import read_profiles
+from cityplume.engine.grid_source.aggregation import build_grid_emissions, negative_residual_warnings
 
 
 def contents(folder):

@@ -11,10 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from weather_files import damaged
 
-from cityplume.catalog import table_rows, text
 from cityplume.catalog.problems import InputError, Notes
-from cityplume.catalog.scenario import TableKeys
-from cityplume.catalog.tables import Table, parse_table, read_table
+from cityplume.catalog.scenario.keys import TableKeys
+from cityplume.catalog.tables import rows as table_rows
+from cityplume.catalog.tables import text
+from cityplume.catalog.tables.table import Table, parse_table, read_table
 
 CLEAN = "name,x,Flow (veh/day)\nCafé,100.5,12345\nSchool,-20.25,\nPark,3,980\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
@@ -71,9 +72,7 @@ RESAVED = {
     "index": ",name,x,flow\n0,Café,100.5,12345\n1,School,-20.25,N/A\n2,Park,3,980\n",
     "minus sign": CLEAN.replace("-", "\N{MINUS SIGN}"),
     "workbook": workbook(data=CELLS),
-    "workbook with titles": workbook(
-        cover=[["About"]], data=[["Receptors"], [], *([None, *r] for r in CELLS)]
-    ),
+    "workbook with titles": workbook(cover=[["About"]], data=[["Receptors"], [], *([None, *r] for r in CELLS)]),
 }
 
 
@@ -177,9 +176,7 @@ def test_codes_are_missing_only_in_readings():
 
 
 def test_a_frame_follows_the_same_rules():
-    frame = pd.DataFrame(
-        {"ID": [7, 8], "Lanes": pd.array([None, 2], "Int64"), "w": ["2,5", None], "s": ["1", "x"]}
-    )
+    frame = pd.DataFrame({"ID": [7, 8], "Lanes": pd.array([None, 2], "Int64"), "w": ["2,5", None], "s": ["1", "x"]})
     table = Table.from_frame(frame, "roads.gpkg")
     assert table.text("id") == ["7", "8"]
     np.testing.assert_array_equal([table.numbers("lanes"), table.numbers("w")], [[np.nan, 2], [2.5, np.nan]])

@@ -6,9 +6,9 @@ import openpyxl
 import pytest
 
 from cityplume.catalog.problems import InputError, Notes
-from cityplume.catalog.scenario import SeriesKeys
-from cityplume.catalog.tables import parse_table, read_table
-from cityplume.catalog.times import on_hours, read_times
+from cityplume.catalog.scenario.keys import SeriesKeys
+from cityplume.catalog.tables.table import parse_table, read_table
+from cityplume.catalog.tables.times import on_hours, read_times
 
 HOUR = timedelta(hours=1)
 STARTS = [datetime(2024, 1, 30, 20) + index * HOUR for index in range(60)]

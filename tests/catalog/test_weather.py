@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from weather_files import WEEK, WRITERS, damaged, write
 
+from cityplume.catalog.outputs.wind_rose import wind_frequencies
 from cityplume.catalog.problems import InputError, Notes
-from cityplume.catalog.scenario import Met
+from cityplume.catalog.scenario.keys import Met
 from cityplume.catalog.weather import read_weather
-from cityplume.catalog.wind_rose import wind_frequencies
 
 NAN = np.nan
 
@@ -48,9 +48,7 @@ def test_one_week_is_the_same_in_every_format(writer, saved, tmp_path):
     assert weather.format == WRITERS[writer]
     assert observed.time.tolist() == [hour.start for hour in WEEK]
     assert_allclose(observed.wind_speed, [hour.speed for hour in WEEK])
-    assert_allclose(
-        np.degrees(observed.wind_direction), [h.direction % 360 if h.speed else NAN for h in WEEK]
-    )
+    assert_allclose(np.degrees(observed.wind_direction), [h.direction % 360 if h.speed else NAN for h in WEEK])
     assert_allclose(observed.temperature, [hour.celsius + 273.15 for hour in WEEK], atol=0.051)
     assert_allclose(observed.cloud, [NAN if writer is files.isc else hour.oktas / 8 for hour in WEEK])
     assert weather.usable.all()
@@ -155,9 +153,7 @@ def test_adms_hours_from_0_are_starts_and_its_zone_column_is_used(read):
 
 def test_open_meteo_without_units_is_in_km_h_and_its_radiation_is_of_the_hour_before(read):
     lines = hourly("windspeed_100m,winddirection_100m,temperature_2m,cloudcover,shortwave_radiation", [])
-    observed = read(
-        [*lines, "2024-01-01 09:00,36,90,5,50,10", "2024-01-01 10:00,18,90,5,50,200"]
-    ).observations
+    observed = read([*lines, "2024-01-01 09:00,36,90,5,50,10", "2024-01-01 10:00,18,90,5,50,200"]).observations
     assert_allclose([observed.wind_speed, observed.solar_radiation], [[10, 5], [200, NAN]])
     assert (observed.cloud[0], observed.wind_height[0]) == (0.5, 100)
 

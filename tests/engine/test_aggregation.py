@@ -7,7 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from shapely import LineString, Point, box
 
-from cityplume.engine.aggregation import build_grid_emissions, cell_count, negative_residual_warnings
+from cityplume.engine.grid_source.aggregation import (
+    build_grid_emissions,
+    cell_count,
+    negative_residual_warnings,
+)
 from cityplume.engine.sources import SourceGroup
 
 TONNES = 31.536  # t/yr in 1 g/s
@@ -81,9 +85,7 @@ def test_mass_is_conserved(outlines, cell_size):
 
 @given(vertices)
 def test_shares_of_concave_holed_and_multi_part_polygons_match_geos(outline):
-    polygon = shapely.buffer(LineString(outline), 30).difference(box(-20, -500, 10, 500)) | box(
-        600, 0, 750, 9
-    )
+    polygon = shapely.buffer(LineString(outline), 30).difference(box(-20, -500, 10, 500)) | box(600, 0, 750, 9)
     grid = build_grid_emissions([group("area", [polygon], aggregate=True)], 100, ORIGIN)
     y, x = 100 * np.indices(grid.shape) + np.reshape([grid.south, grid.west], (2, 1, 1))
     expected = shapely.area(shapely.intersection(polygon, shapely.box(x, y, x + 100, y + 100))) / polygon.area
@@ -91,9 +93,7 @@ def test_shares_of_concave_holed_and_multi_part_polygons_match_geos(outline):
 
 
 def test_an_inventory_on_another_grid_is_regridded_by_area():
-    grid = build_grid_emissions(
-        [group("grid", [box(0, 0, 150, 100), box(150, 0, 300, 100)], [3, 6])], 100, ORIGIN
-    )
+    grid = build_grid_emissions([group("grid", [box(0, 0, 150, 100), box(150, 0, 300, 100)], [3, 6])], 100, ORIGIN)
     np.testing.assert_allclose(grid.total["NOx"], [[2, 3, 4]])
 
 
@@ -130,9 +130,7 @@ def test_moving_a_source_onto_the_grid_keeps_the_total(outline, rate):
     ]
     assert balances[0]["modelled"] == pytest.approx(balances[1]["modelled"], rel=1e-9)
     for tonnes in balances:
-        assert tonnes["inventory"] - tonnes["subtracted"] + tonnes["clipped"] == pytest.approx(
-            tonnes["residual"]
-        )
+        assert tonnes["inventory"] - tonnes["subtracted"] + tonnes["clipped"] == pytest.approx(tonnes["residual"])
 
 
 def test_several_inventories_give_up_their_shares():

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from shapely import LineString, affinity
 
-from cityplume.engine.boundary_layer import make_hours, winds_at
-from cityplume.engine.canyon import Canyon, at_one_direction, canyon_dispersion
+from cityplume.engine.geometry.streets import build_streets, locate
+from cityplume.engine.physics.canyon import Canyon, at_one_direction, canyon_dispersion
 from cityplume.engine.sources import SourceGroup
-from cityplume.engine.streets import build_streets, locate
+from cityplume.engine.weather.boundary_layer import make_hours, winds_at
 
 
 def canyon(height=20, width=20, across=1, behind=200, ahead=200, receptor_height=2):
@@ -48,8 +48,7 @@ def street(x, y, turn=0.0, traffic=14):
 )
 def test_facades_match_ospms_formulas_worked_separately(wind, degrees, height, width, leeward, windward):
     found = [
-        at_one_direction(canyon(height, width, across), float(wind), 0.25, np.radians(degrees))
-        for across in (1, 0, -1)
+        at_one_direction(canyon(height, width, across), float(wind), 0.25, np.radians(degrees)) for across in (1, 0, -1)
     ]
     assert found == pytest.approx([leeward, (leeward + windward) / 2, windward], abs=5e-5)
 
@@ -63,9 +62,7 @@ def test_the_mean_over_directions_matches_a_fine_sum(wind, receptor):
     angles = np.radians(np.arange(0.05, 360, 0.1))
     fine = np.array([at_one_direction(seen, wind, found.traffic_turbulence[0], angle) for angle in angles])
     expected = [fine[np.cos(angles - direction) > np.cos(half_width)].mean() for direction in directions]
-    np.testing.assert_allclose(
-        canyon_dispersion(weather(wind, directions), 1.0, found, 0)[0], expected, rtol=0.03
-    )
+    np.testing.assert_allclose(canyon_dispersion(weather(wind, directions), 1.0, found, 0)[0], expected, rtol=0.03)
     assert canyon_dispersion(weather(wind, np.nan), 1.0, found, 0)[0] == pytest.approx(fine.mean(), rel=0.005)
 
 
@@ -101,9 +98,7 @@ def test_turning_the_street_and_the_wind_together_changes_nothing(direction, tur
 
 
 @given(
-    st.builds(
-        canyon, *(st.floats(*span) for span in [(0.1, 300), (1, 200), (-1, 1), *[(0, 5000)] * 2, (0, 300)])
-    ),
+    st.builds(canyon, *(st.floats(*span) for span in [(0.1, 300), (1, 200), (-1, 1), *[(0, 5000)] * 2, (0, 300)])),
     st.floats(0.02, 100),
     st.floats(0, 3),
     st.floats(-7, 14) | st.sampled_from([0.0, np.pi / 2, np.pi]),

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from cityplume.engine import chemistry
 from cityplume.engine.constants import MICROGRAMS_PER_PPB
+from cityplume.engine.physics import chemistry
 
 OXIDATION, PHOTOLYSIS = chemistry.oxidation_rate(288.15), float(chemistry.photolysis_rate(500.0))
 concentrations, shares = st.floats(0, 2000), st.floats(0, 1)
@@ -56,9 +56,7 @@ def test_the_exact_solution_follows_the_rate_equation(nox, ozone, share, sunshin
 
 def test_equal_nox_and_oxidant_at_night_stay_finite():
     """The two roots meet, and y = y1 + (y0 - y1) / (1 + k t (y1 - y0))."""
-    assert no2_after(50, 50, 10, OXIDATION, 0, 100) == pytest.approx(
-        50 - 40 / (1 + OXIDATION * 100 * 40), rel=1e-5
-    )
+    assert no2_after(50, 50, 10, OXIDATION, 0, 100) == pytest.approx(50 - 40 / (1 + OXIDATION * 100 * 40), rel=1e-5)
 
 
 @given(concentrations, shares, st.floats(0, 5000), st.floats(0, 300), shares, st.floats(0, 250), radiation)

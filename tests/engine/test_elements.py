@@ -18,9 +18,9 @@ from dispersion_cases import (
 )
 from shapely import affinity
 
-from cityplume.engine.dispersion import hourly_concentrations
-from cityplume.engine.families import LayerScheme
-from cityplume.engine.quadrilaterals import convex_pieces, moments
+from cityplume.engine.geometry.quadrilaterals import convex_pieces, moments
+from cityplume.engine.solvers.dispersion import hourly_concentrations
+from cityplume.engine.solvers.families import LayerScheme
 
 SOLVERS = ("elements", "footprint")
 # Every 15 degrees, and then winds very nearly along and across the thin line.
@@ -47,9 +47,7 @@ SHAPES = {
     "raised area": (source("area", AWKWARD, height=20), AWKWARD, {"height": 20.0}),
     "volume": (source("volume", AWKWARD, height=8, depth=16), AWKWARD, {"height": 8.0, "depth": 16.0}),
 }
-RECEPTORS = np.array(
-    [(70.3, 14.1), (-12, 120), (900, -300), (3000, 2500)]
-)  # the first is inside all but the line
+RECEPTORS = np.array([(70.3, 14.1), (-12, 120), (900, -300), (3000, 2500)])  # the first is inside all but the line
 
 
 def concentrations(groups, hours, x, y, z=1.5, **options):
@@ -90,9 +88,7 @@ def test_an_infinite_crosswind_line_gives_the_crosswind_integral(solver, regime)
     hours, distances = hours_of(regime), np.array([20.0, 150, 1000])
     line = road((0, -20000), (0, 20000), width=0.1, rate=40000 * 1e-3, traffic=0.05)
     expected = 1e3 * point_solution(hours[0], distances, height=1.0, initial_sigma_z=1.0)[2]
-    np.testing.assert_allclose(
-        concentrations(line, hours, distances, 0, solver=solver)[0], expected, rtol=0.005
-    )
+    np.testing.assert_allclose(concentrations(line, hours, distances, 0, solver=solver)[0], expected, rtol=0.005)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -102,15 +98,11 @@ def test_concentrations_are_linear_in_emission(solver):
 
     def with_rates(*rates):
         groups = [
-            replace(group, rates={"NOx": np.array([rate])})
-            for group, rate in zip((one, other), rates, strict=True)
+            replace(group, rates={"NOx": np.array([rate])}) for group, rate in zip((one, other), rates, strict=True)
         ]
         return concentrations(groups, hours, x, y, solver=solver)
 
-    assert (
-        hourly_errors(with_rates(3.0, 0.5), 3 * with_rates(1.0, 0.0) + 0.5 * with_rates(0.0, 1.0)).max()
-        < 1e-3
-    )
+    assert hourly_errors(with_rates(3.0, 0.5), 3 * with_rates(1.0, 0.0) + 0.5 * with_rates(0.0, 1.0)).max() < 1e-3
 
 
 @pytest.mark.parametrize(("solver", "tolerance"), [("elements", 1e-3), ("footprint", 0.03)])
@@ -125,8 +117,7 @@ def test_turning_and_moving_everything_changes_nothing(solver, tolerance):
     results = []
     for angle, shift, weather in ((0, 0, hours), (-37, 5.4e6, turned)):
         moved = [
-            affinity.translate(affinity.rotate(each, angle, origin=(0, 0)), shift, shift)
-            for each in (line, points)
+            affinity.translate(affinity.rotate(each, angle, origin=(0, 0)), shift, shift) for each in (line, points)
         ]
         group = source("road", moved[0], width=9, traffic=5)
         results.append(concentrations(group, weather, *shapely.get_coordinates(moved[1]).T, solver=solver))
@@ -197,9 +188,7 @@ def test_the_radial_decomposition_agrees_with_a_fine_mesh_of_points(shape):
     middles = np.sqrt(radii[1:] * radii[:-1])
     solution = point_solution(hours[0], middles, **release)[2] / (2 * np.pi * middles)
     for x, y in RECEPTORS[:3]:
-        within = shapely.area(
-            shapely.intersection(shapely.buffer(shapely.Point(x, y), radii, quad_segs=32), polygon)
-        )
+        within = shapely.area(shapely.intersection(shapely.buffer(shapely.Point(x, y), radii, quad_segs=32), polygon))
         expected = 1e6 * np.diff(within) @ solution / polygon.area
         assert concentrations(group, hours, x, y)[0, 0] == pytest.approx(expected, rel=0.02)
 

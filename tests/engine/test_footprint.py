@@ -5,9 +5,9 @@ import pytest
 import shapely
 from dispersion_cases import hourly_errors, random_hours, random_network, receptors_near, road, source
 
-from cityplume.catalog.scenario_file import parse_scenario
-from cityplume.engine.dispersion import choose_solver, hourly_concentrations
-from cityplume.engine.families import Fields, LayerScheme, make_families
+from cityplume.catalog.scenario.file import parse_scenario
+from cityplume.engine.solvers.dispersion import choose_solver, hourly_concentrations
+from cityplume.engine.solvers.families import Fields, LayerScheme, make_families
 from cityplume.tasks.load import load_inputs
 
 L_SHAPE = shapely.Polygon([(0, 0), (300, 0), (300, 80), (90, 80), (90, 250), (0, 250)])
@@ -15,8 +15,7 @@ L_SHAPE = shapely.Polygon([(0, 0), (300, 0), (300, 80), (90, 80), (90, 250), (0,
 
 def assert_within_budget(groups, hours, x, y, **options):
     fast, slow = (
-        hourly_concentrations(groups, hours, x, y, 1.5, each, **options)["NOx"]
-        for each in ("footprint", "elements")
+        hourly_concentrations(groups, hours, x, y, 1.5, each, **options)["NOx"] for each in ("footprint", "elements")
     )
     assert fast.min() >= 0
     np.testing.assert_allclose(fast.mean(axis=0), slow.mean(axis=0), rtol=0.01)
@@ -60,9 +59,7 @@ def test_a_source_on_its_own(group, count):
 
 def test_passive_stacks():
     random = np.random.default_rng(0)
-    stacks = source(
-        "point", list(shapely.points(random.uniform(-2000, 2000, (30, 2)))), height=40, diameter=1
-    )
+    stacks = source("point", list(shapely.points(random.uniform(-2000, 2000, (30, 2)))), height=40, diameter=1)
     assert_within_budget([stacks], random_hours(900), *receptors_near(stacks, 40, 1))
 
 

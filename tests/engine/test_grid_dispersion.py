@@ -5,20 +5,18 @@ import pytest
 import shapely
 from dispersion_cases import hourly_errors, random_hours, source
 
-from cityplume.engine.aggregation import build_grid_emissions
-from cityplume.engine.dispersion import Setting, hourly_concentrations
-from cityplume.engine.families import Fields
-from cityplume.engine.grid_dispersion import GridSolver
-from cityplume.engine.grid_mesh import GridMesh, reach_needed
+from cityplume.engine.grid_source.aggregation import build_grid_emissions
+from cityplume.engine.grid_source.mesh import GridMesh, reach_needed
+from cityplume.engine.grid_source.solver import GridSolver
+from cityplume.engine.solvers.dispersion import Setting, hourly_concentrations
+from cityplume.engine.solvers.families import Fields
 
 HOURS = random_hours(60, seed=4)
 
 
 def cells(size, columns, rows):
     return [
-        shapely.box(x * size, y * size, (x + 1) * size, (y + 1) * size)
-        for y in range(rows)
-        for x in range(columns)
+        shapely.box(x * size, y * size, (x + 1) * size, (y + 1) * size) for y in range(rows) for x in range(columns)
     ]
 
 
@@ -35,9 +33,9 @@ def by_grid_source(boxes, rates, size, x, y, z=1.5, reach=60, factors=None):
 
 
 def by_volumes(boxes, rates, x, y, z=1.5, factors=None):
-    return hourly_concentrations(
-        [source("volume", boxes, rates, height=5, depth=10)], HOURS, x, y, z, factors=factors
-    )["NOx"]
+    return hourly_concentrations([source("volume", boxes, rates, height=5, depth=10)], HOURS, x, y, z, factors=factors)[
+        "NOx"
+    ]
 
 
 @pytest.mark.parametrize("size", [100, 1000])
@@ -64,12 +62,8 @@ def test_one_distant_cell_equals_its_volume():
 
 def test_it_is_linear_between_the_calculation_heights():
     box = cells(500, 1, 1)
-    expected = 0.25 * by_volumes(box, 1.0, [250, 1250], 250, 20) + 0.75 * by_volumes(
-        box, 1.0, [250, 1250], 250, 40
-    )
-    assert (
-        hourly_errors(by_grid_source(box, 1.0, 500, [250, 1250], [250, 250], z=35)[0], expected).max() < 0.01
-    )
+    expected = 0.25 * by_volumes(box, 1.0, [250, 1250], 250, 20) + 0.75 * by_volumes(box, 1.0, [250, 1250], 250, 40)
+    assert hourly_errors(by_grid_source(box, 1.0, 500, [250, 1250], [250, 250], z=35)[0], expected).max() < 0.01
 
 
 def test_interpolation_and_the_edge_of_the_mesh():
@@ -97,6 +91,4 @@ def test_interpolation_and_the_edge_of_the_mesh():
 
 def test_the_reach_that_is_needed():
     emissions = build_grid_emissions([source("grid", cells(100, 10, 1), np.arange(10.0))], 100, (0, 0))
-    assert (
-        reach_needed(emissions, np.array([950.0, 7050]), np.array([50.0, 50])) == 69
-    )  # the first cell is empty
+    assert reach_needed(emissions, np.array([950.0, 7050]), np.array([50.0, 50])) == 69  # the first cell is empty

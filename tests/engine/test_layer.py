@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from cityplume.engine.layer import LATERAL_SLOPE, Layer, flux_between_cities, layer_exposure
+from cityplume.engine.physics.layer import LATERAL_SLOPE, Layer, flux_between_cities, layer_exposure
 
 GASES = {"CO": (Layer(7, 40, 0.005), 1e-3), "NOx": (Layer(7, 40, 0.01), 1e-4)}
 TABLE_I = {"CO": [71.43, 68.92, 49.98, 11.98, 2.008], "NOx": [7.143, 6.651, 3.497, 0.201, 0.00565]}
@@ -32,9 +32,7 @@ def test_table_two_with_the_wind_along(gas):
     layer, most = GASES[gas]
     flux = partial(flux_between_cities, length=120e3, at_ends=most, at_middle=most / 2)
     positions = np.arange(1, 7) * 20e3
-    np.testing.assert_allclose(
-        [layer.wind_along(flux, x) * 1e3 for x in positions], TABLE_II[gas], rtol=0.002
-    )
+    np.testing.assert_allclose([layer.wind_along(flux, x) * 1e3 for x in positions], TABLE_II[gas], rtol=0.002)
     spread = [layer.wind_oblique(flux, 120e3, 20, 0, (x, 0)) * 1e3 for x in positions]
     np.testing.assert_allclose(spread, TABLE_II_WITH_SPREAD[gas], rtol=0.002)
 
@@ -49,9 +47,7 @@ def test_equation_ten_halves_the_flux_at_the_middle():
 def test_a_long_road_at_an_angle_acts_by_the_wind_across_it(degrees, distance):
     layer, angle = Layer(7, 40, 0.01), np.radians(degrees)
     expected = Layer(7 * np.sin(angle), 40, 0.01).wind_across(1, 20, distance)
-    assert layer.wind_oblique(np.ones_like, 100e3, 20, angle, (50e3, distance)) == pytest.approx(
-        expected, rel=0.003
-    )
+    assert layer.wind_oblique(np.ones_like, 100e3, 20, angle, (50e3, distance)) == pytest.approx(expected, rel=0.003)
     assert layer.wind_oblique(np.ones_like, 100e3, 20, angle, (50e3, -distance)) == 0
 
 

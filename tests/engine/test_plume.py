@@ -10,17 +10,38 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special
 
-from cityplume.engine import fast_math, traffic
-from cityplume.engine.dispersion import hourly_concentrations
-from cityplume.engine.plume import free_distribution, lateral_spread, settle_plume, vertical_distribution
-from cityplume.engine.plume_table import Release, look_up, tabulate
+from cityplume.engine import fast_math
+from cityplume.engine.physics import traffic
+from cityplume.engine.physics.plume import (
+    free_distribution,
+    lateral_spread,
+    settle_plume,
+    vertical_distribution,
+)
+from cityplume.engine.physics.plume_table import Release, look_up, tabulate
+from cityplume.engine.solvers.dispersion import hourly_concentrations
 
 # Independent calculation: x, U, sigma_y, sigma_z and V / U of a road's plume at 1.5 m, with a symmetric V.
 ROAD_PLUME = {
-    "neutral": [(10, 1.95, 5.2, 2.14, 0.1412), (50, 2.84, 17.8, 5.35, 0.04972), (200, 3.93, 51.5, 13.86, 0.01453), (1000, 5.41, 179.7, 46.96, 0.003136)],
-    "stable": [(10, 0.85, 4.8, 1.98, 0.3361), (50, 1.26, 16.5, 4.58, 0.1281), (200, 1.85, 46.6, 10.39, 0.04082), (1000, 2.89, 164.2, 26.33, 0.01045)],
-    "convective": [(10, 1.35, 8.5, 2.81, 0.1750), (50, 2.02, 28.2, 9.76, 0.03982), (200, 2.69, 83.8, 39.61, 0.007483), (1000, 3.28, 310.3, 219.9, 0.001106)],
-}  # fmt: skip
+    "neutral": [
+        (10, 1.95, 5.2, 2.14, 0.1412),
+        (50, 2.84, 17.8, 5.35, 0.04972),
+        (200, 3.93, 51.5, 13.86, 0.01453),
+        (1000, 5.41, 179.7, 46.96, 0.003136),
+    ],
+    "stable": [
+        (10, 0.85, 4.8, 1.98, 0.3361),
+        (50, 1.26, 16.5, 4.58, 0.1281),
+        (200, 1.85, 46.6, 10.39, 0.04082),
+        (1000, 2.89, 164.2, 26.33, 0.01045),
+    ],
+    "convective": [
+        (10, 1.35, 8.5, 2.81, 0.1750),
+        (50, 2.02, 28.2, 9.76, 0.03982),
+        (200, 2.69, 83.8, 39.61, 0.007483),
+        (1000, 3.28, 310.3, 219.9, 0.001106),
+    ],
+}
 # Independent calculation: a passive stack's greatest ground-level C / Q in 1e-6 s/m3, and roughly its distance.
 STACK_PEAKS = {
     "neutral": {20: (57, 130), 50: (7.5, 420), 100: (1.9, 860)},

@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cityplume.catalog.problems import Notes
-from cityplume.catalog.scenario import Met
+from cityplume.catalog.scenario.keys import Met
 from cityplume.catalog.weather import read_weather
-from cityplume.engine.boundary_layer import HOUR, winds_at
-from cityplume.engine.observations import Observations
-from cityplume.engine.preprocessor import LEAST_WIND, HourCounts, Site, needs_position, preprocess
-from cityplume.engine.surface_layer import flux_per_stability
+from cityplume.engine.weather.boundary_layer import HOUR, winds_at
+from cityplume.engine.weather.observations import Observations
+from cityplume.engine.weather.preprocessor import LEAST_WIND, HourCounts, Site, needs_position, preprocess
+from cityplume.engine.weather.surface_layer import flux_per_stability
 
 NAN = np.nan
 LONDON = {"latitude": 51.5, "longitude": 0.0}
@@ -77,9 +77,7 @@ def test_every_way_of_stating_an_hour_gives_the_same_layer(start):
 
 def test_radiation_alone_shows_the_cloud_and_carries_it_into_the_night():
     cloudy, _ = preprocess(observe(24, "2022-06-21T09", cloud=0.875), Site(**LONDON))
-    hours, _ = preprocess(
-        observe(24, "2022-06-21T09", solar_radiation=cloudy.solar_radiation), Site(**LONDON)
-    )
+    hours, _ = preprocess(observe(24, "2022-06-21T09", solar_radiation=cloudy.solar_radiation), Site(**LONDON))
     np.testing.assert_allclose(hours.inverse_obukhov_length, cloudy.inverse_obukhov_length, rtol=1e-6)
 
 
@@ -171,9 +169,7 @@ def denver(data):
 def test_routine_observations_at_denver_give_aermets_friction_velocity(denver):
     aermet, site = denver
     routine = ("wind_speed", "wind_direction", "wind_height", "roughness", "temperature", "cloud")
-    hours, _ = preprocess(
-        Observations.of(aermet.time, **{name: getattr(aermet, name) for name in routine}), site
-    )
+    hours, _ = preprocess(Observations.of(aermet.time, **{name: getattr(aermet, name) for name in routine}), site)
     ratio = (hours.friction_velocity / aermet.friction_velocity)[aermet.wind_speed > 0]
     assert np.mean(np.abs(ratio - 1) < 0.2) > 0.95
 

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from cityplume.engine import boundary_layer as layer
-from cityplume.engine.rise import plume_rise
+from cityplume.engine.physics.rise import plume_rise
+from cityplume.engine.weather import boundary_layer as layer
 
 DISTANCES = 0.1 * 1.25 ** np.arange(66)
 HOURS = layer.make_hours(
@@ -69,11 +69,7 @@ def slow_reference(hour, height, diameter, velocity, temperature):
         eddies = sigma_w / np.sqrt(1 + age / (2 * layer.lagrangian_time(hour, z, sigma_w)))
         own = 0.057 * abs(along) + 0.5 * np.hypot(*across)
         entrainment = own + 0.655 * min(np.cbrt(layer.dissipation_rate(hour, z) * radius), eddies)
-        force = (
-            np.pi
-            * radius
-            * (radius * 9.81 * (1 - density) * np.array([0, 1]) - 0.21 * np.hypot(*across) * across)
-        )
+        force = np.pi * radius * (radius * 9.81 * (1 - density) * np.array([0, 1]) - 0.21 * np.hypot(*across) * across)
         lapse = layer.buoyancy_frequency(hour, z) ** 2 * hour.temperature / 9.81
         growth = 2 * np.pi * speed * np.array([radius * entrainment, own_radius * own])
         return [*motion, *growth, *(speed * force - [mass * motion[1] * shear, 0]), -mass * motion[1] * lapse]
@@ -130,9 +126,7 @@ def test_a_ground_source_lifts_off_past_either_threshold(margin, lifts):
 
 @pytest.mark.parametrize("depth", [60, 130, 200, 1500])
 def test_penetration_follows_aermods_formula(depth):
-    hour = layer.make_hours(friction_velocity=0.4, inverse_obukhov_length=-0.01, depth=depth, roughness=0.1)[
-        0
-    ]
+    hour = layer.make_hours(friction_velocity=0.4, inverse_obukhov_length=-0.01, depth=depth, roughness=0.1)[0]
     heights, _, fraction, aloft, greatest = rise(hour)
     flux = 9.81 * 15 * 2**2 * (400 - 288.15) / (4 * 400)
     ratio = np.cbrt(17.576 * flux / (layer.wind_speed(hour, 50.0) * 0.013**2 * (depth - 50) ** 3) + 8 / 27)
@@ -160,9 +154,7 @@ def spanning(low, high):
     temperature=st.just(0) | spanning(80, 2000),
     is_stack=st.booleans(),
 )
-def test_any_release_stays_finite_and_above_ground(
-    weather, height, diameter, velocity, temperature, is_stack
-):
+def test_any_release_stays_finite_and_above_ground(weather, height, diameter, velocity, temperature, is_stack):
     names = ("friction_velocity", "inverse_obukhov_length", "depth")
     hour = layer.make_hours(roughness=0.3, **dict(zip(names, weather, strict=True)))[0]
     size = 0 if is_stack else diameter

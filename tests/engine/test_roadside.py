@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from shapely import LineString
 
-from cityplume.engine.roadside import roadside_count, roadside_receptors
+from cityplume.engine.geometry.roadside import roadside_count, roadside_receptors
 from cityplume.engine.sources import SourceGroup
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cityplume.engine.calendar import Calendar
-from cityplume.engine.scores import (
+from cityplume.engine.statistics.calendar import Calendar
+from cityplume.engine.statistics.scores import (
     MeasurementUncertainty,
     annual_quality_indicator,
     averaged,

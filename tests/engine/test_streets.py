@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from shapely import LineString, MultiLineString
 
+from cityplume.engine.geometry.streets import build_streets, locate
 from cityplume.engine.sources import SourceGroup
-from cityplume.engine.streets import build_streets, locate
 
 
 def roads(*lines, **given):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cityplume.engine import sun
+from cityplume.engine.weather import sun
 
 
 def test_elevation_matches_the_example_of_nrels_solar_position_algorithm():

@@ -3,9 +3,14 @@
 import numpy as np
 import pytest
 
-from cityplume.engine import surface_layer as surface
-from cityplume.engine.boundary_layer import make_hours, profile_shape
-from cityplume.engine.mixing_depth import coriolis_parameter, depth_from_heat, equilibrium_depth, grown_depth
+from cityplume.engine.weather import surface_layer as surface
+from cityplume.engine.weather.boundary_layer import make_hours, profile_shape
+from cityplume.engine.weather.mixing_depth import (
+    coriolis_parameter,
+    depth_from_heat,
+    equilibrium_depth,
+    grown_depth,
+)
 
 
 def test_a_sunny_hour_worked_by_hand():
@@ -40,9 +45,7 @@ def test_neutral_transfer_to_rougher_ground_worked_by_hand():
 @pytest.mark.parametrize("roughness", [0.001, 0.1001, 1.5])
 def test_transfer_keeps_the_wind_aloft_and_the_daytime_heat_flux(stability, roughness):
     velocity, moved = surface.over_other_ground(0.2, stability, 0.1, roughness, 50.0)
-    assert velocity * profile_shape(50.0, roughness, moved) == pytest.approx(
-        0.2 * profile_shape(50.0, 0.1, stability)
-    )
+    assert velocity * profile_shape(50.0, roughness, moved) == pytest.approx(0.2 * profile_shape(50.0, 0.1, stability))
     assert (velocity > 0.2) == (roughness > 0.1)
     if stability < 0:
         assert velocity**3 * moved == pytest.approx(0.2**3 * stability)

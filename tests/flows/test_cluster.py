@@ -17,9 +17,9 @@ from services import PATIENCE, Cluster, cityplume, wait_until
 from small_runs import TASKS, assert_same_results, attributes, recorded, small_scenario, tasks_in
 
 from cityplume import engine
-from cityplume.catalog.folder import Folder
-from cityplume.catalog.scenario_file import read_scenario
-from cityplume.catalog.store import ResultStore
+from cityplume.catalog.results.store import ResultStore
+from cityplume.catalog.scenario.file import read_scenario
+from cityplume.catalog.storage.folder import Folder
 from cityplume.flows import InputError, RunError
 from cityplume.tasks.compute import compute
 from cityplume.tasks.load import load_inputs
@@ -60,9 +60,7 @@ def on_request(s3, pattern, number, action):
 def wait_until_idle(cluster):
     """Workers finish the task in hand after their client has gone."""
     with Client(cluster.address, set_as_default=False) as client:
-        wait_until(
-            lambda: not any(client.run(lambda dask_worker: len(dask_worker.state.tasks)).values()), "idle"
-        )
+        wait_until(lambda: not any(client.run(lambda dask_worker: len(dask_worker.state.tasks)).values()), "idle")
 
 
 def assert_resumes(s3, cluster, scenario, store, undisturbed):
@@ -218,9 +216,7 @@ def test_workers_join_late_leave_and_are_killed(s3, scenario, store, undisturbed
     assert_same_results(store, undisturbed)
 
 
-def test_a_lost_scheduler_ends_the_run_which_then_resumes(
-    s3, cluster, scenario, store, undisturbed, tmp_path
-):
+def test_a_lost_scheduler_ends_the_run_which_then_resumes(s3, cluster, scenario, store, undisturbed, tmp_path):
     with Cluster(tmp_path, "only") as doomed:
         on_request(s3, TASK_RECORD, 8, doomed.scheduler.kill)
         with pytest.raises(RunError, match="The Dask cluster was lost"):

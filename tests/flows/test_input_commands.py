@@ -40,9 +40,7 @@ def test_met_names_the_option_to_mend(options, message, tmp_path):
 
 
 def test_import_adms_says_what_it_wrote_and_left_out(tmp_path):
-    spt = write(
-        tmp_path, ["SPTVersion1", "Source name,Source Type,Height (m)", "A,Point,9", "B,Jet,1"], "a.spt"
-    )
+    spt = write(tmp_path, ["SPTVersion1", "Source name,Source Type,Height (m)", "A,Point,9", "B,Jet,1"], "a.spt")
     write(tmp_path, ["VGTVersion2", "Source name,X (m),Y (m)", "A,545000,258000"], "a.vgt")
     write(tmp_path, ["EITVersion1", "Source name,Pollutant name,Emission rate", "A,NOx,1"], "a.eit")
     met = write(tmp_path, table(WEEK))

@@ -16,10 +16,10 @@ from scenarios import INVENTORY, MONITORS, X0, Y0, line, opened, run
 from services import PATIENCE, web_server
 from small_runs import NOX_ROADS, attributes, small_scenario
 
-from cityplume.catalog.archive import open_archive
-from cityplume.catalog.inventories import all_versions
-from cityplume.catalog.runs import all_runs, current_runs
-from cityplume.catalog.scenario_file import read_scenario
+from cityplume.catalog.archive.folder import open_archive
+from cityplume.catalog.archive.inventories import all_versions
+from cityplume.catalog.archive.runs import all_runs, current_runs
+from cityplume.catalog.scenario.file import read_scenario
 from cityplume.flows import InputError, RunError
 from cityplume.flows.refresh_pipeline import refresh_scenario
 
@@ -66,9 +66,7 @@ def twice(tmp_path_factory):
     scenario = town(folder)
     first = refresh(scenario, folder / "catalog")
     roads = folder / "roads.csv"
-    roads.write_text(
-        roads.read_text().replace(",1000", ",1100", 1) + f'"{line((0, -90), (400, -90))}",1000\n'
-    )
+    roads.write_text(roads.read_text().replace(",1000", ",1100", 1) + f'"{line((0, -90), (400, -90))}",1000\n')
     return folder / "catalog", first, refresh(scenario, folder / "catalog")
 
 
@@ -256,9 +254,7 @@ def test_a_run_that_was_cut_short_is_finished_next_time(tmp_path, catalog, monke
 def test_a_second_refresh_at_once_is_refused(tmp_path, catalog):
     scenario, inside, tried = town(tmp_path), threading.Event(), threading.Event()
     with ThreadPoolExecutor(1) as pool:
-        first = pool.submit(
-            refresh, scenario, catalog, publish=lambda *_: (inside.set(), tried.wait(PATIENCE))
-        )
+        first = pool.submit(refresh, scenario, catalog, publish=lambda *_: (inside.set(), tried.wait(PATIENCE)))
         try:
             assert inside.wait(PATIENCE)
             with pytest.raises(InputError, match="in use by another run"):

@@ -69,9 +69,7 @@ def test_a_message_names_the_option_that_settles_the_file(cityplume, store, tmp_
 
 
 def test_export_and_diff_write_their_files(cityplume, store, tmp_path_factory):
-    assert (
-        cityplume("export", store, "--receptors", "kerbs", "--variable", "NO2_mean", "--out", "k.csv")[0] == 0
-    )
+    assert cityplume("export", store, "--receptors", "kerbs", "--variable", "NO2_mean", "--out", "k.csv")[0] == 0
     assert list(pd.read_csv("k.csv")) == ["road", "offset", "x", "y", "z", "NO2_mean"]
     after = finished_run("adjusted town", tmp_path_factory)
     status, printed = cityplume("diff", store, after, "--receptors", "monitors", "--out", "new/change.csv")

@@ -20,10 +20,10 @@ from scenarios import (
     write_scenario,
 )
 
-from cityplume.catalog.chunks import assert_whole_chunks
-from cityplume.catalog.scenario_file import read_scenario
-from cityplume.engine.canyon import canyon_dispersion
-from cityplume.engine.streets import build_streets, locate
+from cityplume.catalog.results.chunks import assert_whole_chunks
+from cityplume.catalog.scenario.file import read_scenario
+from cityplume.engine.geometry.streets import build_streets, locate
+from cityplume.engine.physics.canyon import canyon_dispersion
 from cityplume.tasks.load import load_inputs
 
 HOURLY_MAP = MAP | {"hourly": True}
@@ -60,9 +60,7 @@ def result_of(folder, group="monitors", **keys):
 
 def points(*places, z=1.5):
     x, y = np.array(places, float).T
-    return {
-        "monitors.csv": {"name": [f"P{index}" for index in range(len(x))], "x": X0 + x, "y": Y0 + y, "z": z}
-    }
+    return {"monitors.csv": {"name": [f"P{index}" for index in range(len(x))], "x": X0 + x, "y": Y0 + y, "z": z}}
 
 
 @pytest.fixture(scope="module")
@@ -122,9 +120,7 @@ def test_the_groups_sum_to_the_total_and_each_is_its_own_run(town, tmp_path):
         np.testing.assert_allclose(shares.sel(group=source["name"]), alone["NOx_mean"], rtol=0.01)
 
 
-@pytest.mark.parametrize(
-    ("model", "workers"), [({"tile_size": 3}, 2), ({"tile_size": 5, "block_hours": 20}, 0)]
-)
+@pytest.mark.parametrize(("model", "workers"), [({"tile_size": 3}, 2), ({"tile_size": 5, "block_hours": 20}, 0)])
 def test_tiles_blocks_and_workers_change_nothing(town, tmp_path, model, workers):
     keys, store = town
     other = run(write_scenario(tmp_path, **(keys | {"model": keys["model"] | model})), workers=workers)
@@ -140,9 +136,7 @@ def test_both_solvers_give_the_same_assessment(town, tmp_path):
         result_of(tmp_path, "map", **(keys | {"model": {"solver": "elements"}})),
     )
     for name, background in (("NOx", 15), ("PM10", 14), ("NO2", 0)):
-        np.testing.assert_allclose(
-            fast[f"{name}_mean"] - background, slow[f"{name}_mean"] - background, rtol=0.01
-        )
+        np.testing.assert_allclose(fast[f"{name}_mean"] - background, slow[f"{name}_mean"] - background, rtol=0.01)
         errors = abs(fast[name] - slow[name]) / np.maximum(
             slow[name] - background, 0.1 * (slow[f"{name}_mean"] - background)
         )
@@ -218,9 +212,7 @@ def test_old_grid_nox_does_not_lengthen_the_time_of_a_kerbside_plume(tmp_path):
 
 def test_a_low_source_may_be_explicit_or_aggregated(tmp_path):
     """The totals are the same, and so within 20 % is the mean 5 km away."""
-    files = {"stack.csv": {"x": [X0 + 500], "y": [Y0 + 500]}} | points(
-        (5500, 500), (500, -4500), (-3000, 4000)
-    )
+    files = {"stack.csv": {"x": [X0 + 500], "y": [Y0 + 500]}} | points((5500, 500), (500, -4500), (-3000, 4000))
     vent = STACK | {"height": 4, "velocity": 0}
     stores = [
         run(
@@ -234,17 +226,11 @@ def test_a_low_source_may_be_explicit_or_aggregated(tmp_path):
         )
         for aggregate in (False, True)
     ]
-    explicit, aggregated = (
-        opened(store, "monitors")["NOx_mean_by_group"].sel(group="stack") for store in stores
-    )
+    explicit, aggregated = (opened(store, "monitors")["NOx_mean_by_group"].sel(group="stack") for store in stores)
     np.testing.assert_allclose(aggregated, explicit, rtol=0.2)
-    assert [zarr.open_group(store).attrs["balance"]["NOx"]["modelled"] for store in stores] == pytest.approx(
-        [320, 320]
-    )
+    assert [zarr.open_group(store).attrs["balance"]["NOx"]["modelled"] for store in stores] == pytest.approx([320, 320])
     stored = opened(stores[0], "_grid_source").sum(["y", "x"]).sel(pollutant="NOx")
-    assert [float(stored[name]) for name in ("total", "explicit", "residual")] == pytest.approx(
-        [320, 63.072, 256.928]
-    )
+    assert [float(stored[name]) for name in ("total", "explicit", "residual")] == pytest.approx([320, 63.072, 256.928])
 
 
 def test_a_profile_runs_on_the_scenarios_clock(tmp_path):
@@ -267,16 +253,12 @@ def test_the_road_factor_scales_road_nox_before_the_chemistry(town, tmp_path):
         rtol=1e-3,
     )
     np.testing.assert_allclose(after["PM10_mean"], before["PM10_mean"], rtol=1e-5)
-    np.testing.assert_allclose(
-        after["NO2_mean"], before["NO2_mean_by_road_factor"].sel(road_factor=2), rtol=1e-4
-    )
+    np.testing.assert_allclose(after["NO2_mean"], before["NO2_mean_by_road_factor"].sel(road_factor=2), rtol=1e-4)
 
 
 def test_no2_needs_ozone_or_the_correlation(tmp_path):
     assert "NO2" not in result_of(tmp_path / "none", background={"NOx": 15})
-    result = result_of(
-        tmp_path / "correlation", background={"NOx": 30}, chemistry={"scheme": "derwent-middleton"}
-    )
+    result = result_of(tmp_path / "correlation", background={"NOx": 30}, chemistry={"scheme": "derwent-middleton"})
     ppb = result["NOx"].values.astype(float) / 1.9127
     a = np.log10(ppb)
     np.testing.assert_allclose(
@@ -315,9 +297,7 @@ def test_every_kind_of_source_runs_in_every_scheme(tmp_path):
 
 
 def test_a_roadside_set_finds_the_peaks_between_grid_points(tmp_path):
-    store = run(
-        write_scenario(tmp_path, receptors=[MAP | {"spacing": 200}, {"name": "kerbs", "kind": "roadside"}])
-    )
+    store = run(write_scenario(tmp_path, receptors=[MAP | {"spacing": 200}, {"name": "kerbs", "kind": "roadside"}]))
     assert opened(store, "kerbs")["NOx_mean"].max() > 1.5 * opened(store, "map")["NOx_mean"].max()
 
 

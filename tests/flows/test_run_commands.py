@@ -51,9 +51,7 @@ def test_check_warns_of_emissions_beyond_the_mesh(tmp_path, command):
             {
                 "sources": [INVENTORY],
                 "grid_source": {"cell_size": 1},
-                "files": {
-                    "inventory.csv": {"x": [X0, X0 + 5000] * 2, "y": [Y0] * 2 + [Y0 + 5000] * 2, "nox": 1}
-                },
+                "files": {"inventory.csv": {"x": [X0, X0 + 5000] * 2, "y": [Y0] * 2 + [Y0 + 5000] * 2, "nox": 1}},
             },
             ["grid_source.cell_size"],
         ),
@@ -98,9 +96,7 @@ def test_the_demo_runs_through_prefects_embedded_server(tmp_path):
 
 
 @pytest.mark.xdist_group("prefect")
-def test_the_flow_runs_from_a_plain_script_and_equals_the_untracked_run(
-    tmp_path, prefect_server, monkeypatch
-):
+def test_the_flow_runs_from_a_plain_script_and_equals_the_untracked_run(tmp_path, prefect_server, monkeypatch):
     scenario = write_scenario(tmp_path, receptors=[MONITORS])
     (tmp_path / "script.py").write_text(
         "from cityplume.flows import assess\nassess('scenario.toml', 'flow.zarr', workers=1)\n"

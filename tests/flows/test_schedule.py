@@ -48,18 +48,14 @@ def test_a_schedule_fires_takes_a_changed_inventory_and_skips_an_unchanged_one(p
             if os.name == "posix":
                 os.killpg(serving.pid, signal.SIGINT)
                 serving.wait(PATIENCE)
-                (deployment,) = ask(
-                    prefect_server, "deployments", deployments={"name": {"any_": ["nightly"]}}
-                )
+                (deployment,) = ask(prefect_server, "deployments", deployments={"name": {"any_": ["nightly"]}})
                 assert deployment["paused"] or not deployment["schedules"][0]["active"]
     assert "Nothing has changed" in serving.output
     assert [attributes(store)["complete"] for store in catalog.glob("*.zarr")] == [True, True]
     artifacts = ask(prefect_server, "artifacts", artifacts={"key": {"any_": ["cityplume-nightly"]}})
     changes = {artifact["description"]: artifact["data"] for artifact in artifacts}
     assert sorted(changes) == ["nightly-0001.zarr", "nightly-0002.zarr"]
-    assert re.search(
-        r"\| roads \| NOx \|.*\+10\.0 %.*\| monitors \| NOx \|", changes[max(changes)], re.DOTALL
-    )
+    assert re.search(r"\| roads \| NOx \|.*\+10\.0 %.*\| monitors \| NOx \|", changes[max(changes)], re.DOTALL)
     records = [ask(prefect_server, what) for what in ("deployments", "flow_runs", "task_runs", "logs")]
     assert not re.search(SECRETS, json.dumps([records, artifacts]) + serving.output)
 
@@ -81,9 +77,7 @@ def test_a_failed_refresh_is_recorded_without_credentials(prefect_server, tmp_pa
 def test_prefect_deploys_the_example_file(prefect_server, tmp_path):
     pool = json.dumps({"name": "cityplume", "type": "process"}).encode()
     address = f"{prefect_server['PREFECT_API_URL']}/work_pools/"
-    urllib.request.urlopen(
-        urllib.request.Request(address, pool, {"Content-Type": "application/json"})
-    ).close()
+    urllib.request.urlopen(urllib.request.Request(address, pool, {"Content-Type": "application/json"})).close()
     file = Path(__file__).parents[2] / "deploy/prefect.yaml"
     command = ("prefect", "--no-prompt", "deploy", "--all", "--prefect-file", file)
     with Program(tmp_path, *command, **prefect_server) as program:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scenarios import MAP, MONITORS, ROADS, opened, run, weather, write_scenario
 
-from cityplume.engine.statistic import WORST_YEAR, Statistic
+from cityplume.engine.statistics.statistic import WORST_YEAR, Statistic
 
 EXTRA = [
     "NO2_8h_max",
@@ -50,9 +50,7 @@ def assert_statistics_match_the_cube(result, years=()):
         if statistic := Statistic.parse(name.removesuffix(WORST_YEAR)):
             frame = series_of(result[statistic.pollutant], statistic.averaging)
             if name.endswith(WORST_YEAR):
-                expected = np.max(
-                    [reduced(frame[frame.index.year == year], statistic) for year in years], axis=0
-                )
+                expected = np.max([reduced(frame[frame.index.year == year], statistic) for year in years], axis=0)
             else:
                 expected = reduced(frame, statistic)
                 assert stored.attrs["valid_values"] == len(frame.dropna())

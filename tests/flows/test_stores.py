@@ -12,14 +12,12 @@ from scenarios import MONITORS, run
 from services import PATIENCE, cityplume, is_alive, wait_until
 from small_runs import KEYS, NOX_ROADS, TASKS, assert_same_results, attributes, recorded, small_scenario
 
-from cityplume.catalog.store import ResultStore
+from cityplume.catalog.results.store import ResultStore
 from cityplume.flows import InputError, RunError
 
 
 def contents(folder):
-    return {
-        file: (file.stat().st_mtime_ns, file.read_bytes()) for file in folder.rglob("*") if file.is_file()
-    }
+    return {file: (file.stat().st_mtime_ns, file.read_bytes()) for file in folder.rglob("*") if file.is_file()}
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from rich.console import Console
 
-from cityplume.catalog.scenario import Statistics
+from cityplume.catalog.scenario.keys import Statistics
 from cityplume.catalog.standards import Limit, read_limits
 from cityplume.tasks.compliance import Finding, compliance_rows, compliance_table
 

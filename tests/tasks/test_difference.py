@@ -5,7 +5,7 @@ from finished_runs import altered_copy, finished_run
 from scenarios import opened
 
 from cityplume.catalog.problems import InputError
-from cityplume.catalog.results import open_results
+from cityplume.catalog.results.reader import open_results
 from cityplume.catalog.standards import Limit
 from cityplume.tasks.difference import compare, write_difference
 

@@ -7,7 +7,7 @@ from finished_runs import AWKWARD_NAMES, ROAD_FACTOR, finished_run
 from scenarios import opened
 
 from cityplume.catalog.problems import InputError
-from cityplume.catalog.results import open_results
+from cityplume.catalog.results.reader import open_results
 from cityplume.tasks.verification import verify
 from cityplume.tasks.verification_tables import conclusions
 
@@ -28,11 +28,7 @@ def tubes(store, pollutant):
 
 
 def hours(store, *pollutants):
-    return (
-        opened(store, "monitors")[list(pollutants)]
-        .to_dataframe()
-        .reset_index()[["time", "name", *pollutants]]
-    )
+    return opened(store, "monitors")[list(pollutants)].to_dataframe().reset_index()[["time", "name", *pollutants]]
 
 
 @pytest.mark.parametrize(("pollutant", "tolerance"), [("NOx", 1e-4), ("NO2", 0.01)])

@@ -1,0 +1,1 @@
+"""The files of ADMS, other than its weather."""

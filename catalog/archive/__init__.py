@@ -1,0 +1,1 @@
+"""A catalog's versions of inventories, and its index of runs."""

@@ -1,0 +1,1 @@
+"""Layers of features, and their coordinate systems."""

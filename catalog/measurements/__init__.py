@@ -1,0 +1,1 @@
+"""Measured concentrations: the background, and monitors."""

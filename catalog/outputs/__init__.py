@@ -1,0 +1,1 @@
+"""What is made from results: the report, its figures, and exports."""

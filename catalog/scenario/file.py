@@ -1,0 +1,112 @@
+"""Reads a scenario from TOML, and finds the files that it names."""
+
+import os
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from ..problems import InputError, nearest
+from ..storage.downloads import read_bytes
+from ..storage.locations import absolute, join, parent, redacted
+from .keys import Scenario
+
+
+def read_toml(location: str) -> dict[str, Any]:
+    """The keys of a TOML file, however a Windows editor has encoded it."""
+    label = redacted(location)
+    try:
+        return tomllib.loads(_decode(read_bytes(location), label))
+    except tomllib.TOMLDecodeError as error:
+        hint = " Write a Windows path with / or in 'single quotes'." if _is_backslash(error) else ""
+        raise InputError(f"{label}: not valid TOML: {error}.{hint}") from None
+
+
+def read_scenario(location: str | os.PathLike[str]) -> Scenario:
+    """The scenario at a path or URL, with every location in it made absolute."""
+    location = os.fspath(location)
+    keys, label = read_toml(location), redacted(location)
+    folder = parent(absolute(location))
+    keys.setdefault("name", Path(label).stem)
+    scenario = with_locations(parse_scenario(keys, label), lambda _, path: join(folder, path))
+    return scenario.model_copy(update={"catalog": join(folder, scenario.catalog)} if scenario.catalog else {})
+
+
+def parse_scenario(keys: dict[str, Any], label: str = "scenario") -> Scenario:
+    """Validate a scenario's keys. The InputError lists every problem."""
+    try:
+        return Scenario.model_validate(keys)
+    except ValidationError as error:
+        raise InputError(*(f"{label}: {_describe(problem, keys)}" for problem in error.errors())) from None
+
+
+def scenario_keys(scenario: Scenario) -> dict[str, Any]:
+    """The keys that were given, as plain data that `parse_scenario` takes back."""
+    return scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True, warnings=False)
+
+
+def with_locations(scenario: Scenario, change: Callable[[str, str], str]) -> Scenario:
+    """The scenario with `change(role, location)` in place of each input file's location."""
+    keys = scenario_keys(scenario)
+    tables = [("met", keys["met"]), ("background", keys.get("background", {}))]
+    tables += [(f"{kind}/{entry['name']}", entry) for kind in ("sources", "receptors") for entry in keys[kind]]
+    tables += [(f"profiles/{name}", entry) for name, entry in keys.get("profiles", {}).items()]
+    for role, table in tables:
+        if "path" in table:
+            table["path"] = change(role, table["path"])
+        if role.startswith("sources/") and isinstance(table.get("emission_factors"), str):
+            table["emission_factors"] = change(f"emission_factors/{table['name']}", table["emission_factors"])
+    standards = keys.get("statistics", {}).get("standards", [])
+    for index, standard in enumerate(standards):
+        if standard.lower().endswith(".toml"):
+            standards[index] = change(f"standards/{index + 1}", standard)
+    return parse_scenario(keys)
+
+
+def _decode(content: bytes, label: str) -> str:
+    try:
+        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{label}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+
+
+def _is_backslash(error: tomllib.TOMLDecodeError) -> bool:
+    return "hex value" in str(error) or "Unescaped" in str(error)
+
+
+def _describe(problem: Any, keys: dict[str, Any]) -> str:
+    """One of pydantic's findings in a user's words, with list entries called by their names."""
+    words: list[str] = []
+    value: Any = keys
+    for step in problem["loc"]:
+        value = value[step] if isinstance(value, list) else value.get(step) if isinstance(value, dict) else None
+        if isinstance(step, int):
+            words[-1] += f"[{value.get('name', step + 1) if isinstance(value, dict) else step + 1!r}]"
+        else:
+            words.append(step)
+    where = ".".join(words)
+    if problem["type"] == "extra_forbidden":
+        return f"unknown key `{where}`. The nearest known one is `{nearest(words[-1], _known(problem['loc']))}`."
+    if problem["type"] == "missing":
+        return f"the key `{where}` is missing."
+    if problem["type"] == "value_error":
+        return f"{where}{': ' if where else ''}{problem['ctx']['error']}."
+    if problem["type"] == "model_type":
+        return f"`{where}` must be a table of keys."
+    if problem["type"] == "list_type" and isinstance(value, dict):
+        return f"write [[{where}]] with double brackets."
+    return f"`{where}` is {value!r:.60}, but {problem['msg'].replace('Input', 'it', 1).lower()}."
+
+
+def _known(steps: tuple[Any, ...]) -> list[str]:
+    """The keys of the table in which an unknown key stands."""
+    section: type[BaseModel] = Scenario
+    for step in steps[:-1]:
+        if step in section.model_fields:
+            annotation: Any = section.model_fields[step].annotation
+            kinds = (annotation, *get_args(annotation))
+            section = next(kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel))
+    return list(section.model_fields)

@@ -1,0 +1,344 @@
+"""The keys of a scenario. docs/scenario.md describes each one; `file` reads them from TOML."""
+
+import re
+from collections.abc import Iterator, Mapping
+from datetime import UTC, date, timedelta, timezone, tzinfo
+from typing import Annotated, Any, ClassVar, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, model_validator
+
+from ...engine.sources import Kind
+from ...engine.statistics.statistic import Statistic
+from ..pollutants import pollutant_name
+from ..problems import nearest
+
+BACKGROUND_GROUP = "background"
+
+
+def clock(name: str) -> tzinfo:
+    """The time zone with this IANA name or offset (`-05:00`, `UTC+1`)."""
+    if name.upper() in {"UTC", "GMT", "Z"}:
+        return UTC
+    if offset := re.fullmatch(r"(?:UTC|GMT)?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", name, re.IGNORECASE):
+        span = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(span if offset[1] == "+" else -span)
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name!r} is no time zone: give a name like 'Europe/London', or '-05:00'") from None
+
+
+def _clock_name(name: str) -> str:
+    clock(name)
+    return name
+
+
+def _property(value: Any) -> float | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+        raise ValueError("must be a number, or the name of a column in quotes")
+    return float(value)
+
+
+def _by_pollutant(table: dict[str, Any]) -> dict[str, Any]:
+    renamed = {pollutant_name(spelling): value for spelling, value in table.items()}
+    if len({name.lower() for name in renamed}) < len(table):
+        raise ValueError("names one pollutant twice")
+    return renamed
+
+
+def _factors(value: Any) -> dict[str, float | str] | str:
+    if isinstance(value, dict):
+        return _by_pollutant({pollutant: _property(factor) for pollutant, factor in value.items()})
+    if not isinstance(value, str):
+        raise ValueError("must be like { NOx = 0.4 }, or the path of a table")
+    return value
+
+
+def _statistic_name(name: str) -> str:
+    statistic = Statistic.parse(name)
+    if statistic is None:
+        raise ValueError(f"{name!r} names no statistic: write it like NO2_hourly_rank_19 or PM10_daily_over_50")
+    if statistic.reduction == "percentile" and not 50 <= statistic.parameter <= 100:
+        raise ValueError(f"{name!r}: a percentile must lie between 50 and 100")
+    return pollutant_name(statistic.pollutant) + name.removeprefix(statistic.pollutant)
+
+
+def _set_name(name: str) -> str:
+    # It becomes a folder, on Windows too.
+    reserved = re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d|zarr\.json", name, re.IGNORECASE)
+    if reserved or re.search(r'^[._ ]|[. ]$|[<>:"/\\|?*\x00-\x1f]', name) or not 0 < len(name) <= 60:
+        raise ValueError(
+            f'{name!r} cannot name a folder: use up to 60 characters, none of < > : " / \\ | ? *, '
+            "and start with a letter or digit"
+        )
+    return name
+
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Clock = Annotated[str, AfterValidator(_clock_name)]
+Property = Annotated[float | str, PlainValidator(_property)]  # a number, or the name of a column
+PropertyByPollutant = Annotated[dict[str, Property], AfterValidator(_by_pollutant)]
+NumberByPollutant = Annotated[dict[str, NotNegative], AfterValidator(_by_pollutant)]
+Roughness = Annotated[float, Field(ge=1e-5, le=5)]
+HourFactors = Annotated[list[NotNegative], Field(min_length=24, max_length=24)]
+
+
+class Section(BaseModel):
+    """A TOML table. `model_fields_set` tells a key that was given from a default."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class TableKeys(Section):
+    """The keys that settle what a CSV file or workbook leaves ambiguous."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class SeriesKeys(TableKeys):
+    """The same, for a table with times."""
+
+    timezone: Clock | None = None
+    stamp: Literal["start", "end"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    columns: dict[str, str] = {}  # our name = the file's heading
+
+
+class LayerKeys(TableKeys):
+    """The same, for a layer of features."""
+
+    layer: str | None = None
+    crs: str | None = None  # of the file, where it states none
+
+
+class KeysByKind(Section):
+    """A table whose `kind` decides which of its keys apply."""
+
+    _only: ClassVar[Mapping[str, tuple[str, ...]]]  # key: the kinds that take it
+    _needed: ClassVar[Mapping[str, tuple[str, ...]]]  # kind: the keys that it must have
+
+    @model_validator(mode="after")
+    def _keys_suit_kind(self) -> Self:
+        kind = vars(self)["kind"]
+        for key in sorted(self.model_fields_set):
+            if kind not in self._only.get(key, (kind,)):
+                raise ValueError(f"`{key}` is for kind {' or '.join(self._only[key])}, not {kind}")
+        for key in self._needed.get(kind, ()):
+            if getattr(self, key) is None:
+                raise ValueError(f"kind {kind} needs `{key}`")
+        return self
+
+
+class Site(Section):
+    roughness: Roughness | None = None
+    min_obukhov_length: Annotated[float, Field(ge=0, le=1000)] = 0
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+    albedo: Annotated[float, Field(ge=0, le=1)] = 0.23
+    surface_moisture: Annotated[float, Field(ge=0, le=3)] = 1.0
+
+
+class Met(SeriesKeys):
+    path: str
+    format: Literal["table", "adms", "aermet", "isc", "isd", "isd-lite", "epw", "open-meteo"] | None = None
+    height: Annotated[float, Field(ge=0.1, le=500)] | None = None
+    roughness: Roughness | None = None
+    units: dict[str, str] = {}  # our name = the file's unit
+    missing_cloud: Annotated[float, Field(ge=0, le=8)] | None = None  # oktas, where nothing gives stability
+    year: Annotated[int, Field(ge=1900, le=2200)] | None = None  # in which to place a typical year
+    start: Annotated[date, Field(strict=False)] | None = None  # first and last day, on the scenario's clock
+    end: Annotated[date, Field(strict=False)] | None = None
+
+
+_EXPLICIT_KINDS = ("road", "point", "line", "area", "volume")
+_ROAD_KEYS = (
+    *("flow", "flows", "flow_unit", "heavy_flow", "heavy_fraction", "speed", "emission_factors"),
+    *("canyon_height", "canyon_width"),
+)
+
+
+class Source(LayerKeys, KeysByKind):
+    _only: ClassVar = dict.fromkeys(_ROAD_KEYS, ("road",)) | {
+        "height": _EXPLICIT_KINDS,
+        "aggregate": _EXPLICIT_KINDS,
+        "width": ("road", "line"),
+        "depth": ("volume",),
+        "diameter": ("point",),
+        "velocity": ("point", "line", "area"),
+        "temperature": ("point", "line", "area"),
+        "includes_explicit": ("grid",),
+    }
+    _needed: ClassVar = {"point": ("height",), "volume": ("height", "depth")}
+
+    name: Annotated[str, Field(min_length=1, max_length=200)]
+    kind: Kind
+    path: str
+    version: str | None = None  # of the inventory, in the scenario's catalog
+    height: Property | None = None
+    width: Property | None = None
+    depth: Property | None = None
+    diameter: Property | None = None
+    velocity: Property | None = None
+    temperature: Property | None = None
+    emissions: PropertyByPollutant = {}
+    emission_unit: str | None = None
+    primary_no2: Property | None = None
+    flow: Property | None = None
+    heavy_flow: Property | None = None
+    heavy_fraction: Property | None = None
+    flows: dict[str, Property] = {}  # by vehicle class
+    flow_unit: Literal["veh/day", "veh/h"] | None = None
+    speed: Property | None = None
+    emission_factors: Annotated[dict[str, float | str] | str, PlainValidator(_factors)] | None = None
+    canyon_height: Property | None = None
+    canyon_width: Property | None = None
+    profile: str | None = None
+    aggregate: bool = False
+    includes_explicit: bool = True
+
+
+class Traffic(Section):
+    """Vehicle properties. The factors (g/km) serve only to back-calculate counts for turbulence."""
+
+    vehicle_areas: dict[str, Positive] = {}  # m2 by class
+    light_factors: NumberByPollutant = {"NOx": 0.4, "PM10": 0.03, "VOC": 0.1}
+    heavy_factors: NumberByPollutant = {"NOx": 3.0, "PM10": 0.12, "VOC": 0.1}
+
+
+class Profile(SeriesKeys):
+    hour: HourFactors | None = None
+    saturday: HourFactors | None = None
+    sunday: HourFactors | None = None
+    weekday: Annotated[list[NotNegative], Field(min_length=7, max_length=7)] | None = None
+    month: Annotated[list[NotNegative], Field(min_length=12, max_length=12)] | None = None
+    path: str | None = None
+
+
+class GridSource(Section):
+    cell_size: Annotated[float, Field(ge=1)] = 1000
+    origin: Annotated[list[float], Field(min_length=2, max_length=2)] = [0.0, 0.0]
+    depth: Annotated[float, Field(gt=0, le=1000)] = 10
+    reach: Annotated[int, Field(ge=1, le=1000)] = 60  # cells from the mesh's centre to its edge
+
+
+class Background(SeriesKeys):
+    """Every key that is not named here is a pollutant, and gives its constant concentration."""
+
+    model_config = ConfigDict(extra="allow")
+
+    path: str | None = None
+    unit: Literal["ug/m3", "ppb"] | None = None
+
+    @property
+    def constants(self) -> dict[str, float]:
+        return _by_pollutant(self.model_extra or {})
+
+    @model_validator(mode="after")
+    def _constants_are_numbers(self) -> Self:
+        for key, value in self.constants.items():
+            if isinstance(value, bool) or not isinstance(value, int | float):
+                known = nearest(key, Background.model_fields)
+                raise ValueError(f"`{key}` is neither a pollutant with a number nor a known key, like `{known}`")
+            if not 0 <= value < 1e9:
+                raise ValueError(f"`{key}` must be a concentration of 0 or more")
+        return self
+
+
+class Receptors(LayerKeys, KeysByKind):
+    _only: ClassVar = dict.fromkeys(("path", *LayerKeys.model_fields), ("points",)) | {
+        "bounds": ("grid", "roadside"),
+        "spacing": ("grid", "roadside"),
+        "offsets": ("roadside",),
+        "sources": ("roadside",),
+    }
+    _needed: ClassVar = {"grid": ("bounds", "spacing"), "points": ("path",)}
+
+    name: Annotated[str, AfterValidator(_set_name)]
+    kind: Literal["grid", "points", "roadside"]
+    path: str | None = None
+    bounds: Annotated[list[float], Field(min_length=4, max_length=4)] | None = None
+    spacing: Positive | None = None
+    offsets: list[NotNegative] | None = None  # m beyond the kerb
+    sources: list[str] | None = None  # the road groups to follow
+    height: Annotated[float, Field(ge=0, le=5000)] = 1.5
+    hourly: bool | None = None
+
+
+class Model(Section):
+    solver: Literal["auto", "elements", "footprint"] = "auto"
+    scheme: Literal["plume", "layer"] = "plume"
+    layer_depth: Annotated[float, Field(ge=1, le=5000)] | None = None
+    deposition_velocity: NumberByPollutant = {}
+    low_wind: Literal["floor", "radial"] = "floor"
+    averaging_time: Annotated[float, Field(ge=1, le=60)] = 60  # minutes
+    max_elements: Annotated[int, Field(ge=1)] | None = None
+    road_nox_factor: Annotated[float, Field(gt=0, le=100)] = 1
+    tile_size: Annotated[int, Field(ge=1, le=256)] | None = None  # receptors along a tile's side
+    block_hours: Annotated[int, Field(ge=1, le=8784)] | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_scheme(self) -> Self:
+        if self.scheme == "layer" and self.layer_depth is None:
+            raise ValueError('scheme = "layer" needs `layer_depth`')
+        if self.scheme != "layer" and (self.layer_depth or self.deposition_velocity):
+            raise ValueError('`layer_depth` and `deposition_velocity` need scheme = "layer"')
+        return self
+
+
+class Chemistry(Section):
+    scheme: Literal["reactions", "derwent-middleton", "none"] = "reactions"
+    store_ozone: bool = False
+
+
+class Statistics(Section):
+    standards: list[str] = ["EU 2008", "EU 2030", "UK", "WHO 2021"]  # or paths that end in .toml
+    percentiles: list[Annotated[float, Field(ge=50, le=100)]] = []
+    extra: list[Annotated[str, AfterValidator(_statistic_name)]] = []
+    means_only: bool = False
+
+
+class Refresh(Section):
+    max_change: Positive = 0.25  # of any pollutant's total, as a fraction
+    timeout: Positive = 60  # s
+    retries: Annotated[int, Field(ge=0, le=20)] = 3
+
+
+class Scenario(Section):
+    name: str = "unnamed"
+    crs: str | None = None
+    timezone: Clock = "UTC"
+    catalog: str | None = None
+    site: Site | None = None
+    met: Met
+    sources: Annotated[list[Source], Field(min_length=1)]
+    traffic: Traffic = Traffic()
+    profiles: dict[str, Profile] = {}
+    grid_source: GridSource = GridSource()
+    background: Background = Background()
+    receptors: Annotated[list[Receptors], Field(min_length=1)]
+    model: Model = Model()
+    chemistry: Chemistry = Chemistry()
+    statistics: Statistics = Statistics()
+    refresh: Refresh = Refresh()
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        if problem := next(self._name_problems(), None):
+            raise ValueError(problem)
+        return self
+
+    def _name_problems(self) -> Iterator[str]:
+        for table, entries in (("sources", self.sources), ("receptors", self.receptors)):
+            names = [entry.name.casefold() for entry in entries]
+            yield from (f"two [[{table}]] are named {n!r}" for n in names if names.count(n) > 1)
+        for source in self.sources:
+            if source.name.casefold() == BACKGROUND_GROUP:
+                yield f"a source cannot be named {source.name!r}: the results use that for the background"
+            if source.profile is not None and source.profile not in self.profiles:
+                yield f"source {source.name!r} has profile {source.profile!r}, which is not among [profiles]"

@@ -1,0 +1,1 @@
+"""Sources, their emissions and their time profiles."""

@@ -1,0 +1,1 @@
+"""Files and folders, on disk, on S3 or over HTTP."""

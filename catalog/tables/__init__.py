@@ -1,0 +1,1 @@
+"""Text files, CSV files and workbooks, however they were saved."""

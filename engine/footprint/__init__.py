@@ -1,0 +1,1 @@
+"""The footprint solver. docs/architecture.md explains it."""

@@ -1,0 +1,1 @@
+"""Shapes of sources and streets, and the receptors along them."""

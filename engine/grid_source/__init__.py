@@ -1,0 +1,1 @@
+"""The grid source: its emissions, and their dispersion."""

@@ -1,0 +1,1 @@
+"""The formulas: plumes, their rise, traffic, canyons, chemistry and Belov's layer."""

@@ -1,0 +1,245 @@
+"""Plume rise: an integral model in the manner of ADMS, with downwash, lift-off and inversion penetration.
+
+The plume is a top hat of a gas like air. Densities are relative to that of the air around it.
+"""
+
+import math
+
+from ..arrays import Floats
+from ..compiled import inline, kernel
+from ..constants import GRAVITY
+from ..weather.boundary_layer import (
+    Hour,
+    buoyancy_frequency,
+    dissipation_rate,
+    lagrangian_time,
+    turbulence,
+    wind_speed,
+)
+
+_ALONG_AXIS = 0.057  # entrainment by slip along the plume, by slip across it, and by ambient turbulence
+_ACROSS_AXIS = 0.5
+_TURBULENT = 0.655
+_DRAG = 0.21
+
+_SPENT = 0.01  # m/s: the rise ends when it is slower than this,
+_LONGEST = 3600.0  # s: or older than this
+_LOWEST_WIND_HEIGHT = 0.5  # m: the similarity wind vanishes at the ground
+_STEP = 0.35  # of the fastest time scale
+_MOST_STEPS = 400
+
+# x, z, mass flux, its part that the rise alone entrains, fluxes of momentum along and up, buoyancy flux.
+# Every flux is divided by pi and by the air's density.
+State = tuple[float, float, float, float, float, float, float]
+Air = tuple[float, float, float]  # wind, N^2, and the speed of entrainment by turbulence
+
+
+@kernel
+def downwash(diameter: float, velocity: float, wind: float) -> float:
+    """How far (m) a stack's own wake lowers a slow plume (Briggs 1973)."""
+    return 2.0 * diameter * max(1.5 - velocity / wind, 0.0)
+
+
+@kernel
+def lifts_off(size: float, velocity: float, density: float, wind_at_10m: float) -> bool:
+    """Whether a release from the ground leaves it: F_M > 2 or F_B > 0.01 in CERC's specification."""
+    momentum = density * (velocity / wind_at_10m) ** 2
+    buoyancy = GRAVITY * math.pi * size * velocity * (1.0 - density) / (4.0 * wind_at_10m**3)
+    return momentum > 2.0 or buoyancy > 0.01
+
+
+@kernel
+def penetration(buoyancy_flux: float, wind: float, frequency: float, headroom: float) -> tuple[float, ...]:
+    """The fraction that passes an inversion `headroom` metres up, its rise, and the most for the rest.
+
+    As in AERMOD, the plume settles as a slab from 0.5 to 1.5 times its equilibrium rise. Each part's rise
+    is to the middle of its share of the slab.
+    """
+    strength = max(buoyancy_flux, 0.0) / (wind * frequency**2 * headroom**3)
+    equilibrium = (17.576 * strength + 8.0 / 27.0) ** (1.0 / 3.0)
+    fraction = min(max(1.5 - 1.0 / equilibrium, 0.0), 1.0) if buoyancy_flux > 0.0 else 0.0
+    above = max(0.5 + 0.75 * equilibrium, equilibrium)
+    below = min(0.5 + 0.25 * equilibrium, 0.99)
+    return fraction, above * headroom, below * headroom
+
+
+@kernel
+def plume_rise(
+    hour: Hour,
+    height: float,
+    diameter: float,
+    velocity: float,
+    temperature: float,
+    lift_off_size: float,
+    distances: Floats,
+    heights: Floats,
+    spreads: Floats,
+) -> tuple[float, float, float]:
+    """Fill `heights` with the plume's centre, and `spreads` with the sigma from rise, at rising `distances`.
+
+    `temperature` is in K, or 0 for that of the air. `lift_off_size` is 0 for a stack, and for a line or area
+    the same dimension as `diameter`. The spread is half the radius that the rise alone would give, and never
+    under a quarter of the diameter. A plume that starts inside the boundary layer is held inside it.
+
+    Returns the fraction that penetrates the inversion, that part's height, and the greatest of `heights`.
+    """
+    density = hour.temperature / temperature if temperature > 0.0 else 1.0
+    rises = velocity > 0.0 and diameter > 0.0
+    if rises and lift_off_size > 0.0 and height <= 0.0:
+        rises = lifts_off(lift_off_size, velocity, density, wind_speed(hour, 10.0))
+    if not rises:
+        _fill(
+            distances,
+            heights,
+            spreads,
+            0,
+            (0.0, height, 0.25 * diameter),
+            (math.inf, height, 0.25 * diameter),
+        )
+        return 0.0, max(height, hour.depth), height
+
+    start = height
+    if lift_off_size == 0.0:
+        start = max(height - downwash(diameter, velocity, wind_speed(hour, max(height, _LOWEST_WIND_HEIGHT))), 0.0)
+    mass = density * 0.25 * diameter**2 * velocity
+    buoyancy = GRAVITY * mass * (1.0 / density - 1.0)  # Briggs's Fb
+    if height < hour.depth:
+        # A stable layer may resist more than the air above it does.
+        frequency = max(hour.buoyancy_frequency_aloft, buoyancy_frequency(hour, hour.depth))
+        wind = wind_speed(hour, max(height, 10.0))
+        fraction, above, below = penetration(buoyancy, wind, frequency, hour.depth - start)
+        aloft, ceiling = start + above, start + below
+    else:
+        start = max(start, hour.depth * 1.001)
+        fraction, aloft, ceiling = 0.0, start, math.inf
+    state = (0.0, start, mass, mass, 0.0, mass * velocity, buoyancy)
+    return fraction, aloft, _follow(hour, state, ceiling, distances, heights, spreads)
+
+
+@kernel
+def _follow(hour: Hour, state: State, ceiling: float, distances: Floats, heights: Floats, spreads: Floats) -> float:
+    """Integrate until the rise is spent or meets the ceiling, and return the final height."""
+    age, filled = 0.0, 0
+    point = (0.0, state[1], _spread(state))
+    air = _air(hour, state, age, ceiling)
+    for _ in range(_MOST_STEPS):
+        rates = _rates(state, air)
+        step = min(_step_length(state, rates, air), _LONGEST - age)
+        # The air is costly to work out and changes slowly, so one sample at mid-step serves all four stages.
+        air = _air(hour, _advanced(state, rates, 0.5 * step), age + 0.5 * step, ceiling)
+        after = _runge_kutta(state, air, step)
+        age += step
+
+        climb, next_climb = state[5] / state[2], after[5] / after[2]
+        x, z, spread = after[0], after[1], max(_spread(after), point[2])
+        share = 1.0  # of this step, before the rise ends
+        spent = next_climb < min(_SPENT, climb)
+        if spent:
+            share = max(climb - _SPENT, 0.0) / (climb - next_climb)
+            z = point[1] + 0.5 * (climb + _SPENT) * share * step
+        if z > ceiling:
+            share *= (ceiling - point[1]) / (z - point[1])
+            z, spent = ceiling, True
+        reached = (point[0] + share * (x - point[0]), z, point[2] + share * (spread - point[2]))
+        filled = _fill(distances, heights, spreads, filled, point, reached)
+        state, point = after, reached
+        if spent or age >= _LONGEST:
+            break
+    _fill(distances, heights, spreads, filled, point, (math.inf, point[1], point[2]))
+    return point[1]
+
+
+@kernel
+def _fill(
+    distances: Floats,
+    heights: Floats,
+    spreads: Floats,
+    index: int,
+    start: tuple[float, float, float],
+    end: tuple[float, float, float],
+) -> int:
+    """Interpolate (distance, height, spread) from `index` up to `end`, and return the next index."""
+    while index < len(distances) and distances[index] < end[0]:
+        share = (distances[index] - start[0]) / (end[0] - start[0])
+        heights[index] = start[1] + share * (end[1] - start[1])
+        spreads[index] = start[2] + share * (end[2] - start[2])
+        index += 1
+    return index
+
+
+@inline
+def _section_per_mass(state: State) -> float:
+    """b^2 over the mass flux, which is 1 / (density x speed)."""
+    _, _, mass, _, along, up, buoyancy = state
+    return max(mass + buoyancy / GRAVITY, 0.01 * mass) / math.sqrt(along * along + up * up)
+
+
+@inline
+def _spread(state: State) -> float:
+    return 0.5 * math.sqrt(state[3] * _section_per_mass(state))
+
+
+@kernel
+def _air(hour: Hour, state: State, age: float, ceiling: float) -> Air:
+    height = max(min(state[1], ceiling), _LOWEST_WIND_HEIGHT)
+    sigma_w = turbulence(hour, height)[2]
+    large_eddies = sigma_w / math.sqrt(1.0 + 0.5 * age / lagrangian_time(hour, height, sigma_w))
+    radius = math.sqrt(state[2] * _section_per_mass(state))
+    small_eddies_cubed = dissipation_rate(hour, height) * radius
+    eddies = large_eddies if large_eddies**3 < small_eddies_cubed else small_eddies_cubed ** (1.0 / 3.0)
+    return wind_speed(hour, height), buoyancy_frequency(hour, height) ** 2, _TURBULENT * eddies
+
+
+@kernel
+def _rates(state: State, air: Air) -> State:
+    """The conservation equations, per second of travel."""
+    _, _, mass, own_mass, along, up, buoyancy = state
+    wind, stratification, turbulent = air
+    u, w = along / mass, up / mass
+    speed = math.sqrt(u * u + w * w)
+    section = _section_per_mass(state)
+    radius = math.sqrt(mass * section)
+    slip_across = wind * w / speed  # the air's velocity normal to the axis, along (w, -u) / speed
+    own = _ALONG_AXIS * abs(speed - wind * u / speed) + _ACROSS_AXIS * abs(slip_across)
+    entrained = 2.0 * speed * radius * (own + turbulent)
+    drag = _DRAG * radius * abs(slip_across) * slip_across
+    return (
+        u,
+        w,
+        entrained,
+        2.0 * speed * math.sqrt(own_mass * section) * own,
+        wind * entrained + drag * w,
+        buoyancy - drag * u,
+        -up * stratification,
+    )
+
+
+@inline
+def _step_length(state: State, rates: State, air: Air) -> float:
+    momentum = math.sqrt(state[4] ** 2 + state[5] ** 2)
+    forcing = math.sqrt(rates[4] ** 2 + rates[5] ** 2) / momentum
+    shearing = 0.5 * rates[1] / (state[1] + 1.0)
+    return _STEP / (max(rates[2] / state[2], forcing, shearing) + math.sqrt(air[1]))
+
+
+@inline
+def _advanced(state: State, rates: State, step: float) -> State:
+    return (
+        state[0] + step * rates[0],
+        state[1] + step * rates[1],
+        state[2] + step * rates[2],
+        state[3] + step * rates[3],
+        state[4] + step * rates[4],
+        state[5] + step * rates[5],
+        state[6] + step * rates[6],
+    )
+
+
+@kernel
+def _runge_kutta(state: State, air: Air, step: float) -> State:
+    first = _rates(state, air)
+    second = _rates(_advanced(state, first, 0.5 * step), air)
+    third = _rates(_advanced(state, second, 0.5 * step), air)
+    fourth = _rates(_advanced(state, third, step), air)
+    ends = _advanced(_advanced(state, first, step / 6.0), fourth, step / 6.0)
+    return _advanced(_advanced(ends, second, step / 3.0), third, step / 3.0)

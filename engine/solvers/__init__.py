@@ -1,0 +1,1 @@
+"""What the two solvers share, and the choice between them."""

@@ -1,0 +1,148 @@
+"""Disperses a family of sources, on whichever solver is the cheaper at each receptor height."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import shapely
+
+from ..arrays import Booleans, Floats
+from ..elements.solver import Elements
+from ..footprint.basis import sample_hours
+from ..footprint.means import MeanFootprint
+from ..footprint.solver import Footprint
+from ..physics.plume_table import LayerRelease, Plumes, table_distances, tabulate
+from ..sources import SourceGroup
+from ..weather.boundary_layer import Hours
+from .families import Family, Fields, LayerScheme, make_families
+from .tally import Tally
+
+Solver = Literal["auto", "elements", "footprint"]
+
+
+def costs(family: Family, receptors: int, hours: int) -> dict[str, float]:
+    """Rough seconds of one core for each solver. The rates were measured on the benchmarks' cases."""
+    pieces = len(family.pieces)
+    each = 1.2e-9 * pieces if family.kind == "point" else 2e-7 + 1e-9 * pieces + 3e-8 * min(pieces, 300)
+    narrow = 10 if isinstance(family.release, LayerRelease) else 1  # Belov's plumes need many bearings
+    return {
+        "elements": receptors * hours * each,
+        "footprint": narrow * (0.5 + 5e-5 * hours + receptors * 6e-5) + receptors * hours * 1.1e-8,
+    }
+
+
+def choose_solver(solver: Solver, family: Family, receptors: int, hours: int) -> str:
+    """The solver for a family and so many receptors of one height. Plume rise always takes elements."""
+    if not isinstance(family.release, LayerRelease) and family.release.velocity > 0:
+        return "elements"
+    estimates = costs(family, receptors, hours)
+    return min(estimates, key=estimates.__getitem__) if solver == "auto" else solver
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the solvers need to know of the whole run."""
+
+    fields: Fields
+    hours: Hours  # the usable ones
+    heights: Floats  # by level. A level is the receptors that share a height, and which fields they want hourly
+    wanted_hourly: Booleans  # [level, field]
+    reach: float  # m, the farthest that a receptor is from a source
+    max_elements: int | None = None
+
+
+@dataclass(frozen=True)
+class FamilyHours:
+    """A family through a block of hours: tables for the levels on elements, and weights for the others."""
+
+    plumes: Plumes | None
+    weights: dict[int, Any]  # what each level's footprint solver made of the hours
+
+
+class FamilySolver:
+    """One family's solvers. `factors` is its time profile over the setting's hours, and `solvers` is by level."""
+
+    def __init__(self, family: Family, setting: Setting, factors: Floats, solvers: Sequence[str]) -> None:
+        self.is_road, self.profile = family.kind == "road", family.profile
+        self._release, self._reach = family.release, setting.reach
+        on_footprint = [level for level, solver in enumerate(solvers) if solver == "footprint" and factors.any()]
+        on_elements = sorted(set(range(len(solvers))) - set(on_footprint))
+        self._table_of = {level: table for table, level in enumerate(on_elements + on_footprint)}
+        self._heights = setting.heights[list(self._table_of)]
+        self._elements = Elements(family, setting.max_elements) if on_elements else None
+        self._footprints: dict[int, Footprint | MeanFootprint] = {}
+        if on_footprint:
+            sample = sample_hours(setting.hours, factors)
+            plumes = tabulate(family.release, setting.hours[sample], factors[sample], self._heights, self._reach)
+            for level in on_footprint:
+                own = (plumes, self._table_of[level], setting.reach)
+                hourly = setting.wanted_hourly[level].any()
+                self._footprints[level] = (
+                    Footprint(family, setting.fields, *own) if hourly else MeanFootprint(family, *own)
+                )
+
+    def prepare(self, hours: Hours, factors: Floats, lead_in: int = 0) -> FamilyHours:
+        """All that depends on the weather, plume rise included. It is done once for a block, not for each tile."""
+        plumes = tabulate(self._release, hours, factors, self._heights, self._reach, lead_in)
+        weights = {level: each.weigh_hours(plumes, self._table_of[level]) for level, each in self._footprints.items()}
+        if self._elements is None:
+            return FamilyHours(None, weights)
+        if weights:
+            plumes = replace(plumes, tables=plumes.tables[: -len(weights)].copy())
+        return FamilyHours(plumes, weights)
+
+    def add(self, prepared: FamilyHours, level: int, tally: Tally) -> None:
+        if level in self._footprints:
+            self._footprints[level].add(prepared.weights[level], tally)
+        elif self._elements and prepared.plumes:
+            self._elements.add(prepared.plumes, self._table_of[level], tally)
+
+
+def bytes_per_hour(solvers: Sequence[str], reach: float) -> int:
+    """About what a family's prepared hour takes in memory, with these solvers by level."""
+    return sum(12 * len(table_distances(reach)) if solver == "elements" else 1500 for solver in solvers)
+
+
+def greatest_distance(groups: Sequence[SourceGroup], x: Floats, y: Floats) -> float:
+    """A bound on the distance from any source to any receptor.
+
+    It is rounded up to a power of two, so that moving a receptor seldom changes the solvers' meshes.
+    """
+    west, south, east, north = shapely.total_bounds(np.concatenate([group.geometry for group in groups]))
+    widest = max(group.width.max() for group in groups)
+    distance = np.hypot(max(east - x.min(), x.max() - west), max(north - y.min(), y.max() - south)) + widest
+    return float(2 ** np.ceil(np.log2(max(distance, 100.0))))
+
+
+def hourly_concentrations(
+    groups: Sequence[SourceGroup],
+    hours: Hours,
+    x: Any,
+    y: Any,
+    z: Any,
+    solver: Solver = "elements",
+    factors: Floats | None = None,
+    max_elements: int | None = None,
+    layer: LayerScheme | None = None,
+) -> dict[str, Floats]:
+    """ug/m3 from explicit sources as [hour, receptor], by pollutant, without canyons or background.
+
+    The hours must all be usable. `factors` scales the emissions and the traffic of each.
+    """
+    x, y, z = (np.array(each, float) for each in np.broadcast_arrays(np.atleast_1d(x), y, z))
+    fields = Fields(tuple(dict.fromkeys(pollutant for group in groups for pollutant in group.rates)))
+    factors = np.ones(len(hours)) if factors is None else factors
+    heights, levels, counts = np.unique(z, return_inverse=True, return_counts=True)
+    wanted = np.ones((len(heights), len(fields)), bool)
+    setting = Setting(fields, hours, heights, wanted, greatest_distance(groups, x, y), max_elements)
+    result = np.zeros((len(fields), len(hours), len(x)), np.float32)
+    for family in make_families(groups, fields, layer=layer):
+        solvers = [choose_solver(solver, family, count, len(hours)) for count in counts]
+        family_solver = FamilySolver(family, setting, factors, solvers)
+        prepared = family_solver.prepare(hours, factors)
+        for level in range(len(heights)):
+            tally = Tally.empty(x[levels == level], y[levels == level], fields, len(hours), len(groups))
+            family_solver.add(prepared, level, tally)
+            result[:, :, levels == level] += tally.hourly
+    return dict(zip(fields.pollutants, result, strict=True))

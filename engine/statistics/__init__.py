@@ -1,0 +1,1 @@
+"""Statistics of hourly values, and scores against measurements."""

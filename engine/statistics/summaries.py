@@ -1,0 +1,174 @@
+"""Statistics without the cube. Sums, counts and the highest few values of each block merge exactly."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..compiled import inline, kernel
+from .calendar import Block, Calendar, rank_of_percentile
+from .statistic import WORST_YEAR, Statistic
+
+# Arrays whose last axis is the receptor. Those named ".../top" merge by keeping the highest; all others add.
+Summary = dict[str, Floats]
+
+BY_GROUP = "by_group"  # [group, emitted pollutant, receptor], with the background last
+BY_ROAD_FACTOR = "by_road_factor"  # [road factor, receptor]
+
+_ROWS_AT_ONCE = 16
+
+
+class Summariser:
+    """Takes a run's statistics from its blocks."""
+
+    def __init__(self, statistics: Sequence[Statistic], calendar: Calendar, emitted: Sequence[str] = ()) -> None:
+        self.statistics, self._years, self._emitted = statistics, calendar.years, emitted
+        self._counts = {
+            (averaging, year): calendar.valid_values(averaging, year)
+            for averaging in ("hourly", "daily", "8h")
+            for year in (None, *calendar.years)
+        }
+        self._series: dict[tuple[str, str], tuple[int, list[float]]] = {}  # values to keep, and thresholds
+        for statistic in statistics:
+            key = (statistic.pollutant, statistic.averaging)
+            kept, thresholds = self._series.get(key, (0, []))
+            if statistic.reduction == "over":
+                thresholds = [*thresholds, statistic.parameter]
+            elif statistic.reduction != "mean":
+                rank = max(self._rank(statistic, year) for year in (None, *self._years))
+                kept = max(kept, min(rank, self._counts[statistic.averaging, None]))
+            self._series[key] = (kept, thresholds)
+
+    @property
+    def bytes_per_receptor(self) -> int:
+        """About the size of a block's summary, which may span two years."""
+        return 2 * sum(16 + 4 * (kept + len(thresholds)) for kept, thresholds in self._series.values())
+
+    def _rank(self, statistic: Statistic, year: int | None) -> int:
+        if statistic.reduction == "percentile":
+            return rank_of_percentile(statistic.parameter, self._counts[statistic.averaging, year])
+        return int(statistic.parameter)
+
+    def summarise(self, hourly: dict[str, Floats], block: Block) -> Summary:
+        """From each pollutant's [row, receptor] in a block. Pollutants that are absent are passed over."""
+        parts = []
+        for span in block.spans:
+            for (pollutant, averaging), (kept, thresholds) in self._series.items():
+                if (values := hourly.get(pollutant)) is not None:
+                    days = span.days.get(averaging)
+                    series = values[span.rows] if days is None else _daily(values, days.windows, days.starts)
+                    total, over, top = _scan(series, np.array(thresholds, np.float32), kept)
+                    name = f"{span.year}/{pollutant}/{averaging}"
+                    parts.append({f"{name}/sum": total, f"{name}/over": over, f"{name}/top": top.T})
+        return merge(parts)
+
+    def finish(self, summary: Summary) -> dict[str, Floats]:
+        """Each variable by name, from the summary of all blocks. A pollutant without hours has only its means."""
+        period = merge({"all/" + name.partition("/")[2]: values} for name, values in summary.items() if "/" in name)
+        result = {}
+        for statistic in self.statistics:
+            if f"all/{statistic.pollutant}/{statistic.averaging}/sum" not in period:
+                continue
+            result[statistic.name] = self._value(statistic, period, None)
+            if self._years:
+                by_year = [self._value(statistic, summary, year) for year in self._years]
+                result[statistic.name + WORST_YEAR] = np.fmax.reduce(by_year)
+        hours = self._counts["hourly", None]
+        for index, pollutant in enumerate(self._emitted):
+            shares = summary[BY_GROUP][:, index] / hours
+            mean = result.setdefault(Statistic(pollutant).name, shares.sum(axis=0))
+            # The sources' sums and the hours' differ by rounding, and by the trace that is clipped at zero.
+            sources = shares[:-1].sum(axis=0)
+            shares[:-1] *= np.divide(
+                np.maximum(mean - shares[-1], 0), sources, out=np.zeros_like(sources), where=sources > 0
+            )
+            result[f"{pollutant}_mean_{BY_GROUP}"] = shares
+        if BY_ROAD_FACTOR in summary:
+            result[f"NO2_mean_{BY_ROAD_FACTOR}"] = summary[BY_ROAD_FACTOR] / hours
+        return result
+
+    def _value(self, statistic: Statistic, summary: Summary, year: int | None) -> Floats:
+        name = f"{year or 'all'}/{statistic.pollutant}/{statistic.averaging}"
+        count, rank = self._counts[statistic.averaging, year], self._rank(statistic, year)
+        if count == 0 or (statistic.reduction == "rank" and rank > count):
+            return np.full_like(summary[f"{name}/sum"], np.nan)
+        if statistic.reduction == "mean":
+            return summary[f"{name}/sum"] / count
+        if statistic.reduction == "over":
+            thresholds = self._series[statistic.pollutant, statistic.averaging][1]
+            return summary[f"{name}/over"][thresholds.index(statistic.parameter)]
+        return np.sort(summary[f"{name}/top"], axis=0)[-rank]
+
+
+def merge(summaries: Iterable[Summary]) -> Summary:
+    """One summary of the same receptors over all these hours."""
+    merged: Summary = {}
+    for summary in summaries:
+        for name, values in summary.items():
+            if name not in merged:
+                merged[name] = values
+            elif name.endswith("/top"):
+                merged[name] = np.sort(np.concatenate([merged[name], values]), axis=0)[len(values) :]
+            else:
+                merged[name] = merged[name] + values
+    return merged
+
+
+@kernel
+def _daily(values: Floats, windows: Integers, starts: Integers) -> Floats:
+    count = values.shape[1]
+    days, total = np.zeros((len(starts) - 1, count), np.float32), np.empty(count)
+    for day in range(len(days)):
+        highest = days[day]
+        for window in range(starts[day], starts[day + 1]):
+            first, stop = windows[window, 0], windows[window, 1]
+            total[:] = 0.0
+            for row in range(first, stop):
+                line = values[row]
+                for receptor in range(count):
+                    total[receptor] += line[receptor]
+            for receptor in range(count):
+                highest[receptor] = max(highest[receptor], np.float32(total[receptor] / (stop - first)))
+    return days
+
+
+@kernel
+def _scan(values: Floats, thresholds: Floats, kept: int) -> tuple[Floats, Integers, Floats]:
+    """Each receptor's sum, its counts above the thresholds, and its `kept` highest values in no order."""
+    count = values.shape[1]
+    total, over = np.zeros(count), np.zeros((len(thresholds), count), np.int32)
+    top, highest = np.full((count, kept), -np.inf, np.float32), np.empty(count, np.float32)
+    for first in range(0, len(values), _ROWS_AT_ONCE):
+        stop = min(first + _ROWS_AT_ONCE, len(values))
+        highest[:] = -np.inf
+        for row in range(first, stop):
+            line = values[row]
+            for receptor in range(count):
+                total[receptor] += line[receptor]
+                highest[receptor] = max(highest[receptor], line[receptor])
+            for index in range(len(thresholds)):
+                threshold, counts = thresholds[index], over[index]
+                for receptor in range(count):
+                    counts[receptor] += line[receptor] > threshold
+        for receptor in range(count if kept else 0):
+            # Few batches of rows hold one of a receptor's highest values, so few are searched.
+            if kept == 1:
+                top[receptor, 0] = max(top[receptor, 0], highest[receptor])
+            elif highest[receptor] > top[receptor, 0]:
+                for row in range(first, stop):
+                    if values[row, receptor] > top[receptor, 0]:
+                        _replace_least(top, receptor, values[row, receptor])
+    return total, over, top
+
+
+@inline
+def _replace_least(heaps: Floats, heap: int, value: float) -> None:
+    """Put a value in place of the root of a binary min-heap."""
+    parent, size = 0, heaps.shape[1]
+    while 2 * parent + 1 < size:
+        child = 2 * parent + 1
+        child += child + 1 < size and heaps[heap, child + 1] < heaps[heap, child]
+        if heaps[heap, child] >= value:
+            break
+        heaps[heap, parent], parent = heaps[heap, child], child
+    heaps[heap, parent] = value

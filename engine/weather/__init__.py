@@ -1,0 +1,1 @@
+"""The boundary layer of each hour, from the observations."""
