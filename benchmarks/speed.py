@@ -166,13 +166,15 @@ def profile(folder: Path, _: Path | None) -> None:
         inputs = load_inputs(parse_scenario(keys))
         plan = plan_run(inputs, build_grid_source(inputs))
         job, block, start = plan.job, plan.blocks[0], time.perf_counter()
-        families = [work.prepare_family(job, work.build_solver(job, n), block) for n in range(len(job.families))]
+        families = work.prepare_families(job, work.build_solvers(job, slice(None)), block)
         air = [job.model.air(block, rows) for rows in job.model.air_parts(block)]
-        prepared, preparing = work.join_block(job, block, air, families), time.perf_counter() - start
+        prepared, preparing = work.join_block(job, block, air, [families]), time.perf_counter() - start
         tiles = random.choice(np.array(list(plan.tilings[0])), 12, replace=False)
         nowhere, profiler = ResultStore(str(folder / "absent"), ""), cProfile.Profile()
-        work.compute_tile(prepared, tiles[0], nowhere, "part")  # loads the kernels
-        seconds = sum(_seconds(profiler.runcall, work.compute_tile, prepared, tile, nowhere, "part") for tile in tiles)
+        work.compute_tile(job, prepared, tiles[0], nowhere, "part")  # loads the kernels
+        seconds = sum(
+            _seconds(profiler.runcall, work.compute_tile, job, prepared, tile, nowhere, "part") for tile in tiles
+        )
         print(f"{keys['name']}: {plan.tiles:,} tiles x {len(plan.blocks)} blocks; {seconds / len(tiles):.2f} s a task")
         print(f"  a task is {len(pickle.dumps(tiles[0])):,} bytes")
         print(f"  a block's weather is {len(pickle.dumps(prepared)) / 1e6:.0f} MB, made in {preparing:.1f} s")

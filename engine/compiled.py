@@ -56,3 +56,8 @@ def bare(function: Callable[..., Any]) -> Callable[..., Any]:
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a small function that makes no arrays into its callers, so that their loops can be vectorised."""
     return _compile(function, _nrt=False, forceinline=True)
+
+
+def plain(compiled: Any) -> Callable[..., Any]:
+    """A compiled formula as it was written, to be applied to whole arrays."""
+    return compiled.py_func

@@ -6,6 +6,8 @@ HEAT_CAPACITY = 1004.0  # J/(kg K), air at constant pressure
 AIR_DENSITY = 1.225  # kg/m3
 ZERO_CELSIUS = 273.15  # K
 
+GAUSS_POINT = 0.5 / 3**0.5  # how far the two points of Gauss's rule stand from an interval's middle, in lengths
+
 MICROGRAMS_PER_GRAM = 1e6
 GRAMS_PER_SECOND_PER_TONNE_PER_YEAR = 1e6 / (365 * 86400)
 

@@ -35,7 +35,7 @@ _AIR_ROWS = 1100
 
 @dataclass(frozen=True)
 class Air:
-    """What the explicit sources add to, at one level. The species are the pollutants, then NO2 and the oxidant."""
+    """What the explicit sources add to, on one plane. The species are the pollutants, then NO2 and the oxidant."""
 
     rows: slice  # of the block
     species: Floats  # [species, node, row], with one node if there is no grid source
@@ -50,7 +50,7 @@ class BlockAir:
     hours: Hours
     factors: dict[str | None, Floats]
     reaction_rates: Floats
-    air: list[Sequence[Air]]  # by level and part
+    air: list[Sequence[Air]]  # by plane and part
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Model:
         return [slice(start, min(start + step, rows)) for start in range(0, max(rows, 1), step)]
 
     def air(self, block: Block, rows: slice) -> list[Air]:
-        """By level, through one of the block's parts."""
+        """By plane of the grid source, through one of the block's parts."""
         fields, computed, lead_in = (
             self.setting.fields,
             block.computed[rows],
@@ -98,16 +98,16 @@ class Model:
         if fields.reacting:
             nox, no2, ozone = (self.background[gas][computed] for gas in ("NOx", "NO2", "O3"))
             background[-2:] = background_air(nox, no2, ozone, rates)
-        levels = []
-        for level in range(len(self.setting.heights)):
+        planes = []
+        for plane in range(len(self.grid.meshes) if self.grid else 1):
             if self.grid is None:
                 species, sums = background[:, :, None], np.zeros((len(self.profiles), len(fields), 1))
             else:
-                species, sums = self.grid.at_nodes(hours, factors, level, lead_in)
+                species, sums = self.grid.at_nodes(hours, factors, plane, lead_in)
                 _mix(species, background[:, :, None], rates, fields, np.ones(len(fields), bool))
             own = np.broadcast_to(background[:, lead_in:].sum(axis=1, dtype=float)[:, None], sums.shape[1:])
-            levels.append(Air(rows, species.transpose(0, 2, 1).copy(), np.concatenate([sums, own[None]])))
-        return levels
+            planes.append(Air(rows, species.transpose(0, 2, 1).copy(), np.concatenate([sums, own[None]])))
+        return planes
 
     def block_air(self, block: Block, parts: Sequence[list[Air]]) -> BlockAir:
         return BlockAir(block, *self._conditions(block.computed), list(zip(*parts, strict=True)))
@@ -140,7 +140,7 @@ class Model:
             solver.add(hours, level, roads if solver.is_road else others)
         canyons = self._canyons(prepared, in_canyon, roads) if in_canyon is not None else []
 
-        air, by_group = self._air_at(prepared.air[level], level, x, y, wanted)
+        air, by_group = self._air_at(prepared.air, level, x, y, wanted)
         by_group[:-1] += others.sums + roads.sums if by_road_factor else others.sums
         response = None
         if by_road_factor:
@@ -154,17 +154,22 @@ class Model:
         return Concentrations(hourly, by_group[:, : len(fields.pollutants)], response)
 
     def _air_at(
-        self, parts: Sequence[Air], level: int, x: Floats, y: Floats, wanted: Booleans
+        self, air: list[Sequence[Air]], level: int, x: Floats, y: Floats, wanted: Booleans
     ) -> tuple[Floats, Floats]:
         """The air as [species, row, receptor or 1], and its sums as [group, field, receptor]."""
         if self.grid is None:
-            return parts[0].species.transpose(0, 2, 1), np.repeat(parts[0].sums, len(x), axis=2)
-        nodes, weights = self.grid.meshes[level].weights(x, y)
-        species = np.empty((len(wanted), parts[-1].rows.stop, len(x)), np.float32)
-        for part in parts:
+            return air[0][0].species.transpose(0, 2, 1), np.repeat(air[0][0].sums, len(x), axis=2)
+        blend = self.grid.planes.blends[level]
+        nodes, weights = zip(*(self.grid.meshes[plane].weights(x, y) for plane in blend), strict=True)
+        weights = np.concatenate([share * each for share, each in zip(blend.values(), weights, strict=True)])
+        species, sums = np.empty((len(wanted), air[0][-1].rows.stop, len(x)), np.float32), []
+        for parts in zip(*(air[plane] for plane in blend), strict=True):
+            used = list(zip(parts, nodes, strict=True))
+            sums.append(np.concatenate([part.sums[:, :, own] for part, own in used], axis=2))
             for index in np.flatnonzero(wanted):
-                np.matmul(part.species[index, nodes].T, weights, out=species[index, part.rows])
-        return species, np.sum([part.sums[:, :, nodes] for part in parts], axis=0) @ weights
+                at_nodes = np.concatenate([part.species[index, own] for part, own in used])
+                np.matmul(at_nodes.T, weights, out=species[index, parts[0].rows])
+        return species, np.sum(sums, axis=0) @ weights
 
     def _canyons(self, prepared: BlockAir, in_canyon: InCanyon, tally: Tally) -> list[tuple[int, Floats, Floats]]:
         """For each receptor in a canyon: its index, what the streets add as [field, row], and the residence time."""

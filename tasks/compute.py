@@ -27,6 +27,7 @@ from .plan import Plan
 Progress = Callable[[int, int, int], None]  # is told the tasks done, all the tasks, and the workers
 
 _TASKS_PER_THREAD = 3
+_FAMILY_SHARES = 32  # the most tasks that prepare a block's sources
 _COUNT_WORKERS_EVERY = 1.0  # s
 
 
@@ -155,7 +156,7 @@ class _Graph:
         """A block's weather. The longest tasks come first."""
         job, block = self._job, self._plan.blocks[index]
         families = [
-            self._submit("plumes", (index, n), work.prepare_family, job, solver, block)
+            self._submit("plumes", (index, n), work.prepare_families, job, solver, block)
             for n, solver in enumerate(solvers)
         ]
         parts = self._plan.job.model.air_parts(block)
@@ -174,8 +175,8 @@ class _Graph:
                     continue
                 if solvers is None:
                     solvers = [
-                        self._submit("solver", n, work.build_solver, job, n)
-                        for n in range(len(self._plan.job.families))
+                        self._submit("solver", n, work.build_solvers, job, slice(n, None, _FAMILY_SHARES))
+                        for n in range(min(len(self._plan.job.families), _FAMILY_SHARES))
                     ]
                 if prepared is None:
                     prepared = self._prepare(index, solvers)
@@ -183,6 +184,7 @@ class _Graph:
                     f"tile{index}",
                     tile.name,
                     work.compute_tile,
+                    job,
                     prepared,
                     tile,
                     self._store,

@@ -16,6 +16,7 @@ from ..catalog.scenario.keys import clock
 from ..engine.arrays import Floats, Integers
 from ..engine.geometry.streets import build_streets
 from ..engine.grid_source.aggregation import GridEmissions
+from ..engine.grid_source.cell_kernel import Planes
 from ..engine.grid_source.mesh import GridMesh
 from ..engine.grid_source.solver import GridSolver
 from ..engine.model import Model
@@ -32,6 +33,7 @@ _BLOCK_BYTES = 500e6  # of prepared weather, which every worker holds
 _LONGEST_BLOCK = 8784  # hours. A tile's geometry is worked out once a block, so long blocks are the cheapest
 _TIME_CHUNK = 744  # hours, at most
 _TASK_SECONDS = 2.0
+_SUMMARY_BYTES = 100e6  # of a tile, which matters for low percentiles
 _STATISTICS_SECONDS = 3e-9  # for a receptor and hour, chemistry included
 _MOST_UNROUNDED = 100_000_000  # values in a cube
 _FEWEST_TILES, _MOST_TILES = 8, 20_000
@@ -113,11 +115,13 @@ def plan_run(inputs: Inputs, grid_source: GridEmissions | None) -> Plan:
     grid = None
     if grid_source is not None:
         cells = inputs.scenario.grid_source
-        meshes = [
-            GridMesh(grid_source, cells.reach, _at_level(inputs.receptors, levels, level))
-            for level in range(len(counts))
+        planes = Planes.serving(setting.heights, 0.0 if scheme else setting.hours.depth.min())
+        users = [
+            [level for level, blend in enumerate(planes.blends) if plane in blend]
+            for plane in range(len(planes.heights))
         ]
-        grid = GridSolver(grid_source, groups, cells.depth, meshes, setting, scheme)
+        meshes = [GridMesh(grid_source, cells.reach, _at_levels(inputs.receptors, levels, each)) for each in users]
+        grid = GridSolver(grid_source, groups, cells.depth, planes, meshes, setting, scheme)
     model = Model(
         setting,
         inputs.hours,
@@ -140,10 +144,12 @@ def plan_run(inputs: Inputs, grid_source: GridEmissions | None) -> Plan:
     for index, (receptors, own) in enumerate(zip(inputs.receptors, levels, strict=True)):
         each = (seconds / counts)[own].mean() * min(block_hours / len(usable), 1)
         few_points = receptors.kind == "points" and receptors.count <= _MOST_WITH_ROAD_FACTORS
-        shape = _tile_shape(receptors, keys.tile_size, each)
+        most = min(_TASK_SECONDS / each, _SUMMARY_BYTES / job.summariser.bytes_per_receptor(len(usable)))
+        shape = _tile_shape(receptors, keys.tile_size, most)
         rounded = receptors.hourly and receptors.count * len(usable) > _MOST_UNROUNDED
         tilings.append(Tiling(receptors, own, index, shape, rounded, few_points and inputs.no2 != "none"))
-    return Plan(job, calendar, calendar.blocks(block_hours), time_chunk, tilings, float(seconds.sum()))
+    in_all = float(seconds.sum()) + (grid.seconds(len(usable)) if grid else 0)
+    return Plan(job, calendar, calendar.blocks(block_hours), time_chunk, tilings, in_all)
 
 
 def _setting(inputs: Inputs, groups: list[SourceGroup]) -> tuple[Setting, list[Integers]]:
@@ -170,11 +176,12 @@ def _adjusted(group: SourceGroup, road_nox_factor: float) -> SourceGroup:
     return group
 
 
-def _at_level(sets: list[ReceptorSet], levels: list[Integers], level: int) -> list[tuple[Floats, Floats, bool]]:
+def _at_levels(sets: list[ReceptorSet], levels: list[Integers], wanted: list[int]) -> list[tuple[Floats, Floats, bool]]:
+    chosen = [np.isin(own, wanted) for own in levels]
     return [
-        (each.x, each.y, True) if each.kind == "grid" else (each.x[own == level], each.y[own == level], False)
-        for each, own in zip(sets, levels, strict=True)
-        if level in own
+        (each.x, each.y, True) if each.kind == "grid" else (each.x[own], each.y[own], False)
+        for each, own in zip(sets, chosen, strict=True)
+        if own.any()
     ]
 
 
@@ -197,7 +204,7 @@ def _block_length(job: Job, hours: int, asked: int | None) -> tuple[int, int]:
     """The hours in a block, and in a chunk of the cubes. A block is whole chunks, and the blocks are near equal."""
     setting, grid = job.model.setting, job.model.grid
     hour_bytes = sum(bytes_per_hour(by_level, setting.reach) for by_level in job.solvers)
-    hour_bytes += 4 * len(setting.fields) * (sum(map(len, grid.meshes)) if grid else len(setting.heights))
+    hour_bytes += 4 * len(setting.fields) * (sum(map(len, grid.meshes)) if grid else 1)
     blocks = math.ceil(hours / min(max(_BLOCK_BYTES / hour_bytes, 24), _LONGEST_BLOCK))
     length = asked or math.ceil(hours / blocks)
     chunks = math.ceil(length / _TIME_CHUNK)
@@ -205,10 +212,10 @@ def _block_length(job: Job, hours: int, asked: int | None) -> tuple[int, int]:
     return chunk * chunks, min(chunk, hours)
 
 
-def _tile_shape(receptors: ReceptorSet, side: int | None, seconds_each: float) -> tuple[int, ...]:
-    """Tiles that take a few seconds. An hourly tile is smaller, as its task holds the cubes."""
+def _tile_shape(receptors: ReceptorSet, side: int | None, most: float) -> tuple[int, ...]:
+    """Tiles of about `most` receptors. An hourly tile is smaller, as its task holds the cubes."""
     if side is None:
-        count = max(_TASK_SECONDS / seconds_each, receptors.count / _MOST_TILES, 1)
+        count = max(most, receptors.count / _MOST_TILES, 1)
         count = int(min(count, 900 if receptors.hourly else 4096, max(receptors.count / _FEWEST_TILES, 1024)))
     else:
         count = side**2

@@ -96,7 +96,7 @@ def stored_bytes(inputs: Inputs, plan: Plan) -> int:
     """A bound on the size of the results, and of the blocks' summaries that wait to be merged."""
     axes = _axes(inputs)
     receptors = sum(each.count for each in inputs.receptors)
-    waiting = plan.job.summariser.bytes_per_receptor * len(plan.blocks) if len(plan.blocks) > 1 else 0
+    waiting = plan.job.summariser.bytes_per_receptor(plan.blocks[0].stop) * len(plan.blocks) * (len(plan.blocks) > 1)
     return receptors * waiting + sum(
         (2 if "mantissa_bits" in variable.attributes else 4)
         * tiling.receptors.count

@@ -26,7 +26,6 @@ Unsaved = Callable[[], None] | None
 
 @dataclass(frozen=True)
 class PreparedBlock:
-    job: Job
     air: BlockAir
     families: list[tuple[FamilySolver, FamilyHours]]
 
@@ -53,15 +52,18 @@ def checked(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise RunError(f"On worker {worker.name}: {error}") from None
 
 
-def build_solver(job: Job, family: int) -> FamilySolver:
-    model = job.model
-    factors = model.factors[job.families[family].profile][np.isfinite(model.hours.friction_velocity)]
-    return FamilySolver(job.families[family], model.setting, factors, job.solvers[family])
+def build_solvers(job: Job, share: slice) -> list[FamilySolver]:
+    """The solvers of some of the families."""
+    model, usable = job.model, np.isfinite(job.model.hours.friction_velocity)
+    return [
+        FamilySolver(family, model.setting, model.factors[family.profile][usable], solvers)
+        for family, solvers in zip(job.families[share], job.solvers[share], strict=True)
+    ]
 
 
-def prepare_family(job: Job, solver: FamilySolver, block: Block) -> tuple[FamilySolver, FamilyHours]:
-    hours, factors = job.model.hours[block.computed], job.model.factors[solver.profile][block.computed]
-    return solver, solver.prepare(hours, factors, block.lead_in)
+def prepare_families(job: Job, solvers: list[FamilySolver], block: Block) -> list[tuple[FamilySolver, FamilyHours]]:
+    hours, factors = job.model.hours[block.computed], job.model.factors
+    return [(each, each.prepare(hours, factors[each.profile][block.computed], block.lead_in)) for each in solvers]
 
 
 def prepare_air(job: Job, block: Block, rows: slice) -> list[Air]:
@@ -69,14 +71,14 @@ def prepare_air(job: Job, block: Block, rows: slice) -> list[Air]:
 
 
 def join_block(
-    job: Job, block: Block, air: list[list[Air]], families: list[tuple[FamilySolver, FamilyHours]]
+    job: Job, block: Block, air: list[list[Air]], families: list[list[tuple[FamilySolver, FamilyHours]]]
 ) -> PreparedBlock:
-    return PreparedBlock(job, job.model.block_air(block, air), families)
+    return PreparedBlock(job.model.block_air(block, air), [each for share in families for each in share])
 
 
-def compute_tile(prepared: PreparedBlock, tile: Tile, store: ResultStore, task: str | None) -> Unsaved:
+def compute_tile(job: Job, prepared: PreparedBlock, tile: Tile, store: ResultStore, task: str | None) -> Unsaved:
     """Compute a tile through a block, and save it. `task` names its record if there are other blocks to merge."""
-    job, block = prepared.job, prepared.air.block
+    block = prepared.air.block
     x, y = tile.positions()
     own_hours = block.computed[block.lead_in :] - block.start
     cubes = {
@@ -116,7 +118,8 @@ def _merge(summariser: Summariser, tile: Tile, store: ResultStore, tasks: list[s
 
 def _results(summariser: Summariser, tile: Tile, summary: Summary) -> dict[str, Floats]:
     return {
-        name: values.reshape(*values.shape[:-1], *tile.shape) for name, values in summariser.finish(summary).items()
+        name: values.reshape(*values.shape[:-1], *tile.shape)
+        for name, values in summariser.finish(summary, tile.rounded).items()
     }
 
 

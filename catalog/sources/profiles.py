@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.arrays import Floats, Times
+from ..local_time import local_times
 from ..problems import InputError, Notes, Problems
 from ..scenario.keys import Profile, Scenario, clock
 from ..tables.table import read_table
@@ -38,7 +39,7 @@ def _from_cycles(profile: Profile, section: str, timezone: str, hours: Times) ->
     """The product of the cycles, scaled to a mean of 1 over each whole calendar year on the local clock."""
     margin = 368 * 24
     span = hours[0] + np.arange(-margin, len(hours) + margin) * _HOUR
-    local = pd.Series(span).dt.tz_localize("UTC").dt.tz_convert(clock(timezone)).dt
+    local = pd.DatetimeIndex(local_times(span, clock(timezone))).to_series().dt
     hour, weekday, month, year = (part.to_numpy() for part in (local.hour, local.day_of_week, local.month, local.year))
     ordinary = profile.hour or [1.0] * 24
     days = np.array([*[ordinary] * 5, profile.saturday or ordinary, profile.sunday or ordinary])

@@ -7,6 +7,7 @@ import math
 
 from ..arrays import Floats, Integers
 from ..compiled import bare, inline
+from ..constants import GAUSS_POINT
 from ..fast_math import Single, fast_erfc, fast_exp, single
 from ..physics.plume_table import NEAREST, look_up, reaction_time, with_traffic
 
@@ -15,7 +16,6 @@ TRIM = 5.0
 _CLIP = 8.0  # sigma_y: a line is cut off here, as a long one's ends would be lost to rounding
 _STEP = 0.1  # the 10 % rule
 _LAST_CUT = 0.02  # m: what lies nearer than this is one element
-_GAUSS = 0.5 / math.sqrt(3.0)
 
 
 @inline
@@ -165,7 +165,7 @@ def cut_into_lines(
                     allowed = max(abs(side) - TRIM * sigma_y, 0.0) + sigma_y * far / sigma_y_at
                     if abs(slope) * length > allowed:
                         length = max(allowed / abs(slope), 1e-9 * far)
-            for back in ((0.5 - _GAUSS) * length, (0.5 + _GAUSS) * length):
+            for back in ((0.5 - GAUSS_POINT) * length, (0.5 + GAUSS_POINT) * length):
                 start, end = left - low_slope * back, right - high_slope * back
                 start, end = max(start, -_CLIP * sigma_y), min(end, _CLIP * sigma_y)
                 if start < min(end, TRIM * sigma_y) and end > -TRIM * sigma_y:
@@ -212,7 +212,7 @@ def radial_sub_sources(
             if max_elements == 0:  # a thin source that lies along the lines
                 sideways = _cut_length(far, min(abs(low), abs(high)), step) / max(abs(low_slope), abs(high_slope), 1.0)
                 length = min(length, max(sideways, 0.02 * length))
-            for position in (0.5 - _GAUSS, 0.5 + _GAUSS):
+            for position in (0.5 - GAUSS_POINT, 0.5 + GAUSS_POINT):
                 x = far - position * length
                 low, _, high, _ = _chord(xs, ys, x)
                 while high - low > 1e-12:

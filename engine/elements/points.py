@@ -8,8 +8,8 @@ from ..arrays import Floats, Integers
 from ..compiled import bare, inline, kernel
 from ..fast_math import Single, single
 from ..physics.plume_table import (
+    AT_SOURCE,
     LOG_EXPOSURE,
-    NEAREST,
     NOTHING,
     gaussian_plume,
     interpolate,
@@ -106,10 +106,12 @@ def _nodes_reached(table: Floats, box: tuple[float, ...], sine: Single, cosine: 
     farthest = single(middle + half + margin)
     if farthest <= _UPWIND or gap > 1.05 * TRIM * look_up(table, farthest)[0]:
         return 1, 0
+    first = int(table_position(table, single(max(middle - half - margin, _UPWIND))))
     last = int(table_position(table, farthest))
-    if table[LOG_EXPOSURE, min(last + 2, table.shape[1] - 1)] == table[LOG_EXPOSURE, last] == NOTHING:
-        return 1, 0  # it has not come down, or is above the lid
-    return int(table_position(table, single(max(middle - half - margin, _UPWIND)))), last
+    for node in range(first, last + 2):
+        if table[LOG_EXPOSURE, node] > NOTHING:
+            return first, last
+    return 1, 0  # it has not come down, is above the lid, or has all been deposited
 
 
 @bare
@@ -166,7 +168,6 @@ def _plume(upwind: Floats, across: Floats, sigma_y: Floats, delay: Single, unit:
 def _radial(east: Floats, north: Floats, table: Floats, delay: Single, unit: Floats, unit_aged: Floats) -> None:
     for receptor in range(len(east)):
         distance = np.sqrt(east[receptor] * east[receptor] + north[receptor] * north[receptor])
-        distance = max(distance, single(NEAREST))
-        _, time, log_exposure = look_up(table, distance)
-        value = radial_plume(distance, log_exposure)
+        _, time, log_exposure = look_up(table, max(distance, single(AT_SOURCE)))
+        value = radial_plume(distance, log_exposure) if distance > single(AT_SOURCE) else single(0.0)
         unit[receptor], unit_aged[receptor] = value, value * reaction_time(time, delay)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..compiled import bare, inline, kernel
+from ..compiled import bare, inline, kernel, plain
 from ..fast_math import Single, single
 
 
@@ -53,8 +53,8 @@ def folded(a: Single, b: Single, c: Single, d: Single) -> tuple[Single, Single, 
 
 def fold(values: Floats) -> Floats:
     """[spoke, ...] as [sum x spoke of the first quarter, ...]."""
-    quarters = [values[spokes] for spokes in mirrors.py_func(np.arange(len(values) // 4), len(values))]  # pyright: ignore[reportFunctionMemberAccess]
-    return np.concatenate(folded.py_func(*quarters))  # pyright: ignore[reportFunctionMemberAccess]
+    quarters = [values[spokes] for spokes in plain(mirrors)(np.arange(len(values) // 4), len(values))]
+    return np.concatenate(plain(folded)(*quarters))
 
 
 def waves(spokes: int) -> tuple[Integers, Floats]:

@@ -10,6 +10,7 @@ from ..compiled import kernel
 from ..fast_math import single
 from ..physics.plume_table import (
     LOG_EXPOSURE,
+    LONGEST_TRAVEL,
     NEAREST,
     SLOPE,
     Plumes,
@@ -123,7 +124,7 @@ class Mesh:
         radii = self.radii
         scales = footprints.reshape(len(footprints), -1, len(radii)).mean(axis=1, dtype=float) + 1e-24
         # Radii that the plume hardly reaches, as under a stack, need no accuracy of their own.
-        usual = radii**-1.5 * np.array([np.ones(len(radii)), np.minimum(radii + 10, 3600)])[: len(scales)]
+        usual = radii**-1.5 * np.array([np.ones(len(radii)), np.minimum(radii + 10, LONGEST_TRAVEL)])[: len(scales)]
         return np.maximum(scales, 1e-5 * usual * (scales / usual).max(axis=1, keepdims=True))
 
     def refine(self, columns: Floats, scale: Floats) -> Floats:

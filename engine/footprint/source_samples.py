@@ -6,13 +6,13 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..compiled import bare, inline, kernel
+from ..constants import GAUSS_POINT
 from ..fast_math import Single, fast_bearing, fast_log, single
 from ..physics.plume_table import LOG_STEP, NEAREST
 from .source_tree import BACK, CLASS, FRONT, OPENS_WITHIN, SIDE, THICK_WITHIN, THIN, SourceTree, X, Y
 
 _BATCH = 2048
 _MOST_PER_CELL = 24  # samples along a cell's side; a larger cell is halved first
-_GAUSS = 0.5 / math.sqrt(3.0)
 
 # What `next_samples` fills, and its state between batches:
 #   places[2, sample]    the flat index of its cell in a table [sigma_v class, width class, radius], and its bearing
@@ -81,9 +81,7 @@ def _walk(
             area = (stack[0, 4] - stack[0, 0]) * (stack[0, 7] - stack[0, 3])
             area -= (stack[0, 5] - stack[0, 1]) * (stack[0, 6] - stack[0, 2])
             emission = tree.points[node, FRONT + 2] + tree.points[node, BACK + 2]
-            if area == 0.0:  # a point source, right at the receptor
-                count = _put_pair(tree.points[node], single(east), single(north), single(1.0), points, count)
-            else:
+            if area != 0.0:  # else it is a point source, right at the receptor
                 stack[0, 8], cells = 2.0 * emission / area, 1  # emission per signed area
         node += np.uint64(1)
     state[0], state[1], state[2] = node, skipped, cells
@@ -117,7 +115,7 @@ def _points_along(length: float, spacing: float) -> int:
 @inline
 def _gauss_position(index: int, count: int) -> float:
     """Where a point stands between 0 and 1, among an even count that are Gauss pairs."""
-    return 0.5 if count == 1 else 2.0 * ((index >> 1) + 0.5 + (_GAUSS if index & 1 else -_GAUSS)) / count
+    return 0.5 if count == 1 else 2.0 * ((index >> 1) + 0.5 + (GAUSS_POINT if index & 1 else -GAUSS_POINT)) / count
 
 
 @bare
@@ -191,7 +189,7 @@ def _place(
     per_radian = single(mesh[3] / (2.0 * math.pi))
     for index in range(count):
         east, north = points[0, index], points[1, index]
-        distance = np.sqrt(east * east + north * north + single(1e-5))
+        distance = np.sqrt(east * east + north * north + single(1e-6))
         radius = min(max(fast_log(distance * single(1 / NEAREST)) * per_log, single(0.0)), last_radius)
         bearing = fast_bearing(east, north) * per_radian
         v, width = min(np.floor(points[3, index]), last_v), min(np.floor(points[4, index]), last_width)

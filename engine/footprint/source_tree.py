@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..compiled import bare, kernel
 from ..geometry.quadrilaterals import central_moments, moments
-from ..physics.plume_table import LOG_STEP, NEAREST
+from ..physics.plume_table import AT_SOURCE, LOG_STEP, NEAREST
 
 # A node's columns. Two are squared distances: within the first it is opened, and within the second it is not thin.
 X, Y, OPENS_WITHIN, THICK_WITHIN = range(4)
@@ -102,7 +102,7 @@ def _merge(leaves: Floats, members: Integers, spacings: Floats, node: Floats, po
     # An even strip is sqrt(12) standard deviations long, and two points serve two spacings of it.
     # The radius guards against a weak outlier.
     node[X], node[Y] = x, y
-    node[OPENS_WITHIN] = max(_distance_for(math.sqrt(3.0 * along), spacings), 4.0 * radius) ** 2
+    node[OPENS_WITHIN] = max(_distance_for(math.sqrt(3.0 * along), spacings), 4.0 * radius, AT_SOURCE) ** 2
     node[THICK_WITHIN] = _distance_for(math.sqrt(12.0 * across) / THIN, spacings) ** 2
     return east, north
 

@@ -12,7 +12,7 @@ def strips(lines: Geometries, width: Floats) -> tuple[Floats, Integers, Floats]:
     vertices, part = shapely.get_coordinates(parts, return_index=True)
     along = np.diff(vertices, axis=0)
     length = np.hypot(*along.T)
-    keep = np.flatnonzero((part[1:] == part[:-1]) & (length > 0))
+    keep = np.flatnonzero((part[1:] == part[:-1]) & (length > 1e-6))
     feature, start, end = feature_of_part[part[keep]], vertices[keep], vertices[keep + 1]
     left = along[keep, ::-1] * [-1, 1] * (width[feature] / 2 / length[keep])[:, None]
     return np.stack([start - left, end - left, end + left, start + left], axis=1), feature, length[keep]

@@ -30,6 +30,30 @@ _PATCH = 16  # mesh points along the side of a batch
 
 
 @dataclass(frozen=True)
+class Planes:
+    """The heights at which the grid source is dispersed, and each level of receptors as a blend of them."""
+
+    heights: Floats
+    blends: list[dict[int, float]]  # by level: the weight of each plane
+
+    @classmethod
+    def serving(cls, heights: Floats, least_depth: float) -> "Planes":
+        """A plane at each receptor height, or at the calculation heights round them if those are fewer.
+
+        The top of the boundary layer is a calculation height too, so only those under `least_depth` can serve.
+        """
+        fixed = CALCULATION_HEIGHTS[least_depth >= CALCULATION_HEIGHTS]
+        own, shared = [{height: 1.0} for height in heights.tolist()], []
+        for height in heights.tolist():
+            weights = [np.interp(height, fixed, unit) for unit in np.eye(len(fixed))]
+            blend = {plane: float(weight) for plane, weight in zip(fixed.tolist(), weights, strict=True) if weight}
+            shared.append(blend if height <= fixed[-1] else {height: 1.0})
+        blends = min(own, shared, key=lambda each: len(set().union(*each)))
+        planes = sorted(set().union(*blends))
+        return cls(np.array(planes), [{planes.index(z): weight for z, weight in each.items()} for each in blends])
+
+
+@dataclass(frozen=True)
 class Cell:
     """One cell as a passive volume source."""
 

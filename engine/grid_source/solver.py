@@ -13,7 +13,7 @@ from ..solvers.families import LayerScheme, layer_releases
 from ..sources import SourceGroup
 from ..weather.boundary_layer import Hours
 from .aggregation import GridEmissions
-from .cell_kernel import Cell
+from .cell_kernel import Cell, Planes
 from .mesh import GridMesh
 
 _VALUES_AT_ONCE = 3_000_000  # of a kernel
@@ -27,23 +27,19 @@ class _Layer:
 
 
 class GridSolver:
-    """`meshes` holds the nodes that each level of receptors needs."""
+    """`meshes` holds the nodes that are needed on each of the planes."""
 
     def __init__(
         self,
         emissions: GridEmissions,
         groups: Sequence[SourceGroup],
         depth: float,
+        planes: Planes,
         meshes: Sequence[GridMesh],
         setting: Setting,
         scheme: LayerScheme | None = None,
     ) -> None:
-        self.meshes, self._heights, self._fields, self._groups = (
-            meshes,
-            setting.heights,
-            setting.fields,
-            len(groups),
-        )
+        self.planes, self.meshes, self._fields, self._groups = planes, meshes, setting.fields, len(groups)
         self._layers = [
             _Layer(index, group.profile, np.moveaxis(setting.fields.stack(layer.rates, layer.primary_no2), -1, 0))
             for index, group in enumerate(groups)
@@ -56,11 +52,16 @@ class GridSolver:
             for release, wanted in (layer_releases(setting.fields, scheme) if scheme else releases)
         ]
 
+    def seconds(self, hours: int) -> float:
+        """Rough seconds of one core. The rates were measured on the benchmarks' cases."""
+        cells = self._layers[0].rates[0].size
+        return hours * len(self._cells) * sum(2e-4 + 1.3e-7 * (cells + len(mesh)) for mesh in self.meshes)
+
     def at_nodes(
-        self, hours: Hours, factors: dict[str | None, Floats], level: int, lead_in: int
+        self, hours: Hours, factors: dict[str | None, Floats], plane: int, lead_in: int
     ) -> tuple[Floats, Floats]:
-        """ug/m3 at a level's nodes as [field, hour, node], and its sum after the lead-in as [group, field, node]."""
-        mesh = self.meshes[level]
+        """ug/m3 at a plane's nodes as [field, hour, node], and its sum after the lead-in as [group, field, node]."""
+        mesh = self.meshes[plane]
         (row, row_shift), (column, column_shift) = mesh.nodes()
         (cell_rows, up), (cell_columns, across) = mesh.rows.span(row), mesh.columns.span(column)
         rates = np.array([layer.rates[:, cell_rows, cell_columns] for layer in self._layers], np.float32)
@@ -81,7 +82,7 @@ class GridSolver:
             aged = self._fields.aged in fields
             for start in range(0, len(hours), step):
                 batch = slice(start, start + step)
-                kernels = cell.kernel(hours[batch], self._heights[level], columns, rows, aged)
+                kernels = cell.kernel(hours[batch], self.planes.heights[plane], columns, rows, aged)
                 for vertical, horizontal in shifts:
                     nodes, shifted = slice(None), kernels
                     if len(shifts) > 1:
@@ -94,7 +95,7 @@ class GridSolver:
                         values, by_group = convolution.apply(
                             spectrum, field, by_layer[:, batch], counted[:, batch], nodes
                         )
-                        hourly[field, batch, nodes] = values
+                        hourly[field][batch, nodes] = values
                         for layer, summed in zip(self._layers, by_group, strict=True):
                             sums[layer.group, field, nodes] += summed
         return hourly, sums

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..compiled import inline, kernel
+from ..compiled import inline, kernel, plain
 from ..constants import MICROGRAMS_PER_PPB
 from ..fast_math import Single, fast_exp, fast_log, single
 from .plume_table import LONGEST_TRAVEL
@@ -50,7 +50,7 @@ def no2_after(nox: Single, oxidant: Single, no2: Single, oxidation: Single, phot
 
 def photostationary_no2(nox: Any, oxidant: Any, oxidation: Any, photolysis: Any) -> Any:
     """NO2 once the two reactions balance."""
-    return ventilated_no2(nox, oxidant, 0.0, oxidation, photolysis, np.inf)
+    return plain(_roots)(nox, oxidant, photolysis / oxidation)[0]
 
 
 def ventilated_no2(nox: Any, oxidant: Any, no2: Any, oxidation: Any, photolysis: Any, residence_time: Any) -> Any:

@@ -16,6 +16,7 @@ from .rise import plume_rise
 from .traffic import INITIAL_MIXING_HEIGHT, traffic_sigma_y
 
 NEAREST = 0.1  # m, the first tabulated distance
+AT_SOURCE = 0.01  # m: a receptor this near a point source is not downwind of it
 LOG_STEP = math.log(1.25)
 LONGEST_TRAVEL = 3600.0  # s: no travel time counts for more in the chemistry
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from .calendar import Calendar
 from .statistic import Averaging
+from .summaries import span_series
 
 
 @dataclass(frozen=True)
@@ -62,14 +63,8 @@ def score(observed: ArrayLike, modelled: ArrayLike) -> Scores:
 
 def averaged(hourly: Floats, averaging: Averaging, calendar: Calendar) -> Floats:
     """The series that an indicator is taken on: the calendar's usable hours, or its valid days."""
-    values = hourly[calendar.usable]
-    if averaging == "hourly":
-        return values
-    totals, series = np.append(0, np.cumsum(values, dtype=float)), []
-    for days in (span.days[averaging] for span in calendar.whole.spans):
-        first, stop = days.windows.T
-        series.append(np.maximum.reduceat((totals[stop] - totals[first]) / (stop - first), days.starts[:-1]))
-    return np.concatenate(series)
+    values = hourly[calendar.usable, None].astype(np.float32)
+    return np.concatenate([span_series(values, span, averaging) for span in calendar.whole.spans])[:, 0]
 
 
 def series_quality_indicator(observed: ArrayLike, modelled: ArrayLike, uncertainty: MeasurementUncertainty) -> float:

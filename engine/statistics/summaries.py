@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..compiled import inline, kernel
-from .calendar import Block, Calendar, rank_of_percentile
+from .calendar import Block, Calendar, Span, rank_of_percentile
 from .statistic import WORST_YEAR, Statistic
 
-# Arrays whose last axis is the receptor. Those named ".../top" merge by keeping the highest; all others add.
+# Arrays whose last axis is the receptor. Those named ".../top N" merge by keeping the highest N; all others add.
 Summary = dict[str, Floats]
 
 BY_GROUP = "by_group"  # [group, emitted pollutant, receptor], with the background last
@@ -39,10 +39,13 @@ class Summariser:
                 kept = max(kept, min(rank, self._counts[statistic.averaging, None]))
             self._series[key] = (kept, thresholds)
 
-    @property
-    def bytes_per_receptor(self) -> int:
-        """About the size of a block's summary, which may span two years."""
-        return 2 * sum(16 + 4 * (kept + len(thresholds)) for kept, thresholds in self._series.values())
+    def bytes_per_receptor(self, hours: int) -> int:
+        """About the size of a summary of so many hours."""
+        spans = 1 + bool(self._years) * (1 + hours // 8760)
+        return sum(
+            spans * (16 + 4 * len(thresholds)) + 4 * min(spans * kept, hours)
+            for kept, thresholds in self._series.values()
+        )
 
     def _rank(self, statistic: Statistic, year: int | None) -> int:
         if statistic.reduction == "percentile":
@@ -55,14 +58,13 @@ class Summariser:
         for span in block.spans:
             for (pollutant, averaging), (kept, thresholds) in self._series.items():
                 if (values := hourly.get(pollutant)) is not None:
-                    days = span.days.get(averaging)
-                    series = values[span.rows] if days is None else _daily(values, days.windows, days.starts)
-                    total, over, top = _scan(series, np.array(thresholds, np.float32), kept)
+                    series = span_series(values, span, averaging)
+                    total, over, top = _scan(series, np.array(thresholds, np.float32), min(kept, len(series)))
                     name = f"{span.year}/{pollutant}/{averaging}"
-                    parts.append({f"{name}/sum": total, f"{name}/over": over, f"{name}/top": top.T})
+                    parts.append({f"{name}/sum": total, f"{name}/over": over, f"{name}/top {kept}": top.T})
         return merge(parts)
 
-    def finish(self, summary: Summary) -> dict[str, Floats]:
+    def finish(self, summary: Summary, rounded: bool = False) -> dict[str, Floats]:
         """Each variable by name, from the summary of all blocks. A pollutant without hours has only its means."""
         period = merge({"all/" + name.partition("/")[2]: values} for name, values in summary.items() if "/" in name)
         result = {}
@@ -77,11 +79,11 @@ class Summariser:
         for index, pollutant in enumerate(self._emitted):
             shares = summary[BY_GROUP][:, index] / hours
             mean = result.setdefault(Statistic(pollutant).name, shares.sum(axis=0))
-            # The sources' sums and the hours' differ by rounding, and by the trace that is clipped at zero.
-            sources = shares[:-1].sum(axis=0)
-            shares[:-1] *= np.divide(
-                np.maximum(mean - shares[-1], 0), sources, out=np.zeros_like(sources), where=sources > 0
-            )
+            # The sums and the hours differ by the trace that is clipped at zero, which is the sources', or by the
+            # rounding of a large cube, which is the background's too.
+            scaled, exact = (shares, 0.0) if rounded else (shares[:-1], shares[-1])
+            total = scaled.sum(axis=0)
+            scaled *= np.divide(np.maximum(mean - exact, 0), total, out=np.zeros_like(total), where=total > 0)
             result[f"{pollutant}_mean_{BY_GROUP}"] = shares
         if BY_ROAD_FACTOR in summary:
             result[f"NO2_mean_{BY_ROAD_FACTOR}"] = summary[BY_ROAD_FACTOR] / hours
@@ -94,10 +96,16 @@ class Summariser:
             return np.full_like(summary[f"{name}/sum"], np.nan)
         if statistic.reduction == "mean":
             return summary[f"{name}/sum"] / count
+        kept, thresholds = self._series[statistic.pollutant, statistic.averaging]
         if statistic.reduction == "over":
-            thresholds = self._series[statistic.pollutant, statistic.averaging][1]
             return summary[f"{name}/over"][thresholds.index(statistic.parameter)]
-        return np.sort(summary[f"{name}/top"], axis=0)[-rank]
+        return np.sort(summary[f"{name}/top {kept}"], axis=0)[-rank]
+
+
+def span_series(values: Floats, span: Span, averaging: str) -> Floats:
+    """A span's hours or valid days, from its block's [row, receptor]."""
+    days = span.days.get(averaging)
+    return values[span.rows] if days is None else _daily(values, days.windows, days.starts)
 
 
 def merge(summaries: Iterable[Summary]) -> Summary:
@@ -107,8 +115,8 @@ def merge(summaries: Iterable[Summary]) -> Summary:
         for name, values in summary.items():
             if name not in merged:
                 merged[name] = values
-            elif name.endswith("/top"):
-                merged[name] = np.sort(np.concatenate([merged[name], values]), axis=0)[len(values) :]
+            elif kept := name.partition("/top ")[2]:
+                merged[name] = np.sort(np.concatenate([merged[name], values]), axis=0)[::-1][: int(kept)].copy()
             else:
                 merged[name] = merged[name] + values
     return merged

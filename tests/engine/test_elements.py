@@ -146,9 +146,25 @@ def test_the_road_itself_is_finite_in_any_wind():
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-def test_a_receptor_on_a_point_source_is_finite(solver):
+def test_a_receptor_on_a_point_source_is_not_downwind_of_it(solver):
     point = source("point", shapely.Point(0, 0), height=1.5)
-    assert np.isfinite(concentrations(point, hours_of("neutral", [10, np.nan]), 0, 0, solver=solver)).all()
+    assert not concentrations(point, hours_of("neutral", [10, np.nan]), 0, 0, solver=solver).any()
+
+
+def test_a_segment_without_length_is_passed_over():
+    hours = hours_of("neutral", [200, np.nan])
+    clean, stuttering = road((-100, 0), (0, 0), (100, 30)), road((-100, 0), (0, 0), (1e-16, 1e-16), (100, 30))
+    np.testing.assert_allclose(concentrations(stuttering, hours, 5, 40), concentrations(clean, hours, 5, 40), rtol=1e-6)
+
+
+def test_a_receptor_that_deposition_leaves_clean_does_not_affect_a_nearer_one():
+    point, hours, scheme = (
+        source("point", shapely.Point(0, 0)),
+        hours_of("stable", measured_wind=0.75),
+        LayerScheme(20, {"NOx": 0.02}),
+    )
+    alone, together = (concentrations(point, hours, x, 0, layer=scheme)[0, 0] for x in ([500], [500, 1e5]))
+    assert together == pytest.approx(alone) and alone > 0
 
 
 def test_a_small_area_tends_to_a_point_and_a_thin_volume_to_an_area():

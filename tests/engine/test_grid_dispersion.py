@@ -6,6 +6,7 @@ import shapely
 from dispersion_cases import hourly_errors, random_hours, source
 
 from cityplume.engine.grid_source.aggregation import build_grid_emissions
+from cityplume.engine.grid_source.cell_kernel import Planes
 from cityplume.engine.grid_source.mesh import GridMesh, reach_needed
 from cityplume.engine.grid_source.solver import GridSolver
 from cityplume.engine.solvers.dispersion import Setting, hourly_concentrations
@@ -27,7 +28,9 @@ def by_grid_source(boxes, rates, size, x, y, z=1.5, reach=60, factors=None):
     mesh = GridMesh(emissions, reach, [(x, y, False)])
     setting = Setting(Fields(("NOx",)), HOURS, np.array([z]), np.ones((1, 1), bool), 1e5)
     factors = {"profile": np.ones(len(HOURS)) if factors is None else factors}
-    hourly, sums = GridSolver(emissions, [group], 10.0, [mesh], setting).at_nodes(HOURS, factors, 0, 5)
+    hourly, sums = GridSolver(emissions, [group], 10.0, Planes.serving(setting.heights, 50), [mesh], setting).at_nodes(
+        HOURS, factors, 0, 5
+    )
     nodes, weights = mesh.weights(x, y)
     return hourly[0][:, nodes] @ weights, sums[0, 0, nodes] @ weights
 
@@ -92,3 +95,10 @@ def test_interpolation_and_the_edge_of_the_mesh():
 def test_the_reach_that_is_needed():
     emissions = build_grid_emissions([source("grid", cells(100, 10, 1), np.arange(10.0))], 100, (0, 0))
     assert reach_needed(emissions, np.array([950.0, 7050]), np.array([50.0, 50])) == 69  # the first cell is empty
+
+
+def test_only_the_heights_that_are_needed_are_computed():
+    assert Planes.serving(np.array([1.5]), 50).heights.tolist() == [1.5]
+    many = Planes.serving(np.array([1.5, 1.8, 2, 2.5, 3, 60]), 50)
+    assert many.heights.tolist() == [1, 2, 4, 60]
+    assert many.blends[3] == {1: 0.75, 2: 0.25}

@@ -267,7 +267,7 @@ def test_no2_needs_ozone_or_the_correlation(tmp_path):
 
 
 def test_receptors_at_many_heights_keep_their_order(tmp_path):
-    heights, places = [12, 1.5, 4, 1.5, 30], [(-100, 5)] * 3 + [(150, 90)] * 2
+    heights, places = [1.2, 1.5, 3, 1.7, 3.5], [(-100, 5)] * 3 + [(150, 90)] * 2
     keys = {"sources": [ROADS, STACK, INVENTORY], "model": {"solver": "elements"}}
     together = result_of(tmp_path / "all", files=points(*places, z=heights), **keys)
     for index in (0, 3):
@@ -299,6 +299,17 @@ def test_every_kind_of_source_runs_in_every_scheme(tmp_path):
 def test_a_roadside_set_finds_the_peaks_between_grid_points(tmp_path):
     store = run(write_scenario(tmp_path, receptors=[MAP | {"spacing": 200}, {"name": "kerbs", "kind": "roadside"}]))
     assert opened(store, "kerbs")["NOx_mean"].max() > 1.5 * opened(store, "map")["NOx_mean"].max()
+
+
+def test_a_rounded_cube_keeps_its_statistics_and_its_shares(town, tmp_path, monkeypatch):
+    keys, store = town
+    monkeypatch.setattr("cityplume.tasks.plan._MOST_UNROUNDED", 0)
+    rounded, exact = result_of(tmp_path, "map", **keys), opened(store, "map")
+    assert rounded["NO2"].attrs["mantissa_bits"] == 10 and not rounded["NO2"].equals(exact["NO2"])
+    for name in ("NO2", "NOx", "PM10_mean_by_group"):
+        np.testing.assert_allclose(rounded[name], exact[name], rtol=1e-3)
+    np.testing.assert_array_equal(rounded["NO2_hourly_max"], rounded["NO2"].max("time"))
+    np.testing.assert_allclose(rounded["NOx_mean_by_group"].sum("group"), rounded["NOx_mean"], rtol=1e-6)
 
 
 def test_a_task_must_own_whole_chunks():
