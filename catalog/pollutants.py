@@ -15,6 +15,8 @@ def known_pollutant(spelling: str) -> str | None:
 def pollutant_name(spelling: str) -> str:
     """The name that results use. It becomes a variable and a folder, so a ValueError refuses odd ones."""
     name = known_pollutant(spelling) or spelling.strip()
+    if name not in _KNOWN and (meant := known_pollutant(name.replace("0", "O"))):
+        raise ValueError(f"the pollutant name {spelling!r} has a zero for the letter O: write {meant}")
     if not re.fullmatch(r"[A-Za-z0-9]([A-Za-z0-9._-]{0,38}[A-Za-z0-9])?", name):
         raise ValueError(f"the pollutant name {spelling!r} may hold only letters, digits, '.', '_' and '-'")
     if name.lower() in {"x", "y", "z", "time", "name", "crs", "group", "receptor", "road", "offset"}:

@@ -1,5 +1,6 @@
 """The `cityplume` command. Commands import what they need when they run, so that --help answers at once."""
 
+import atexit
 import gc
 import os
 import signal
@@ -56,6 +57,9 @@ def main() -> None:
             raise
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
+        if zarr_loop := sys.modules.get("zarr.core.sync"):
+            # Its thread is idle and ends with us. Its exit handler prints a traceback on a busy machine.
+            atexit.unregister(getattr(zarr_loop, "cleanup_resources", print))
         gc.freeze()  # nor need it be looked for at the end
 
 

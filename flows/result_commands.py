@@ -22,7 +22,7 @@ def _monitor_option(text: str, *names: str) -> Any:
 
 Store = Annotated[str, typer.Argument(help="The results of `cityplume run`: a path or an s3:// URL.")]
 MonitorSet = Annotated[str | None, _monitor_option("The set of points to match. Default: all of them.")]
-Site = Annotated[str | None, _monitor_option("The receptor, if the file names no monitor.")]
+Monitor = Annotated[str | None, _monitor_option("The receptor, if the file names no monitor.")]
 Pollutant = Annotated[str | None, _monitor_option("What a file with a column for each monitor holds.")]
 Unit = Annotated[str | None, _monitor_option("ug/m3 (the default), mg/m3, ppb or ppm, if no heading says.")]
 Timezone = Annotated[str | None, _monitor_option("The file's clock, like Europe/London. Default: UTC.")]
@@ -41,7 +41,7 @@ def report(
     out: Annotated[Path, typer.Option(help="The .html file to write.")],
     monitors: Annotated[str | None, typer.Option(help="Measurements to verify the run against.")] = None,
     receptors: MonitorSet = None,
-    site: Site = None,
+    monitor_name: Monitor = None,
     pollutant: Pollutant = None,
     unit: Unit = None,
     timezone: Timezone = None,
@@ -85,7 +85,7 @@ def verify(
     monitors: Annotated[str, typer.Option(help="A table of hourly measurements, or of period means.")],
     out: Annotated[Path | None, typer.Option(help="A .csv file for each monitor's figures.")] = None,
     receptors: MonitorSet = None,
-    site: Site = None,
+    monitor_name: Monitor = None,
     pollutant: Pollutant = None,
     unit: Unit = None,
     timezone: Timezone = None,
@@ -166,7 +166,7 @@ def _as_options(message: str) -> str:
     """A reader's message, with the keys that it names written as this command's options."""
     message = re.sub(r'monitors\.columns = \{ (\S+) = "\.\.\." \}', r"--column \1=HEADING", message)
     message = re.sub(r"(?:the key )?`(decimal|sheet|encoding)`|\b(decimal|sheet) =", r"--\1\2", message)
-    keys = "site|pollutant|unit|timezone|stamp|date_order|decimal|column"
+    keys = "monitor_name|pollutant|unit|timezone|stamp|date_order|decimal|column"
     return re.sub(rf"monitors\.({keys})s?\b( =)?", lambda key: f"--{key[1].replace('_', '-')}", message)
 
 

@@ -40,7 +40,7 @@ def progress_bar() -> Iterator[Callable[[int, int, int], None]]:
                 show(f"\nResuming: {done:,} of {total:,} tasks were already done." if done else "")
             if first is None and done > resumed:
                 first = (done, now)  # the first task waits for the weather, so it says little of the rest
-            status = "preparing the weather" if workers else "waiting for a worker"
+            status = "preparing (and compiling, the first time)" if workers else "waiting for a worker"
             if first and workers:
                 left = (now - first[1]) * (total - done) / (done - first[0]) if done > first[0] else None
                 status = f"{timedelta(seconds=round(left))} left" if left is not None else "under way"

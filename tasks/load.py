@@ -11,10 +11,11 @@ import numpy as np
 
 from ..catalog.archive.inventories import check_unaltered, pinned_versions, with_versions
 from ..catalog.measurements.background import read_background
-from ..catalog.problems import InputError, Notes, Problems
+from ..catalog.pollutants import known_pollutant
+from ..catalog.problems import InputError, Notes, Problems, nearest
 from ..catalog.receptors import ReceptorSet, read_receptors
 from ..catalog.scenario.file import scenario_keys, with_locations
-from ..catalog.scenario.keys import Scenario
+from ..catalog.scenario.keys import Background, Scenario
 from ..catalog.scenario.keys import Site as SiteKeys
 from ..catalog.sources.groups import Inventory, read_sources
 from ..catalog.sources.profiles import read_profiles
@@ -109,7 +110,7 @@ def _read(scenario: Scenario, public: Scenario, files: dict[str, dict[str, str]]
     with problems.collecting():
         limits = read_limits(scenario.statistics, pollutants)
     if not problems.found:
-        _check_pollutants(scenario, emitted, pollutants, problems)
+        _check_pollutants(scenario, emitted, pollutants, problems, notes)
     problems.raise_any()
     assert inventory is not None and weather is not None
 
@@ -137,11 +138,17 @@ def _no2_scheme(scenario: Scenario, emitted: tuple[str, ...], background: dict[s
     return scenario.chemistry.scheme
 
 
-def _check_pollutants(scenario: Scenario, emitted: tuple[str, ...], pollutants: list[str], problems: Problems) -> None:
+def _check_pollutants(
+    scenario: Scenario, emitted: tuple[str, ...], pollutants: list[str], problems: Problems, notes: Notes
+) -> None:
     if len(set(pollutants)) < len(pollutants):
         problems.add("chemistry.store_ozone: a source emits O3, so the chemistry's cannot be stored under that name.")
-    for name in set(scenario.model.deposition_velocity) - set(emitted):
-        problems.add(f"model.deposition_velocity: no source emits {name}. They emit {', '.join(emitted)}.")
+    for name in sorted(set(scenario.model.deposition_velocity) - set(emitted)):
+        notes.warn(f"model.deposition_velocity: no source emits {name}. They emit {', '.join(emitted)}.")
+    for name in scenario.background.constants:
+        if not known_pollutant(name) and name.lower() not in map(str.lower, emitted):
+            known = nearest(name, [*emitted, "NOx", "NO2", "O3", *Background.model_fields])
+            problems.add(f"unknown key `background.{name}`, which no source emits. The nearest known one is `{known}`.")
     for name in scenario.statistics.extra:
         statistic = Statistic.parse(name)
         if statistic and statistic.pollutant not in pollutants:
@@ -175,6 +182,9 @@ def _boundary_layers(
         raise InputError(f"{Path(scenario.met.path).name}: none of its {counts.total:,} hours is usable.")
     if no2 == "reactions" and np.isnan(hours.solar_radiation[np.isfinite(hours.friction_velocity)]).any():
         raise no_position
+    for name in ("albedo", "surface_moisture") if needs_position(weather.observations) else ():
+        if name not in keys.model_fields_set:
+            notes.default(f"site.{name} = {getattr(keys, name):g}")
     if keys.roughness is None:
         notes.default("site.roughness = that of the met site")
     if "min_obukhov_length" not in keys.model_fields_set:

@@ -60,7 +60,7 @@ def _hours(weather: Weather) -> TextTable:
     kinds = {
         "In the period": np.ones(len(usable), bool),
         "Usable": usable,
-        "  calm (speed 0)": usable & (speed == 0),
+        "  with speed 0": usable & (speed == 0),
         "  with a speed but no direction": usable & (speed > 0) & np.isnan(direction),
         "Missing": ~usable,
         "  no wind speed": np.isnan(speed),

@@ -40,8 +40,8 @@ def describe_inputs(attributes: dict[str, Any]) -> Iterator[RenderableType]:
     if balance := attributes["balance"]:
         terms = _table("Grid source", *(f"{name} t/yr" for name in balance), numbers_from=1)
         labels = {
-            "inventory": "inventory",
-            "subtracted": "- explicit sources in it",
+            "total": "inventory",
+            "explicit": "- explicit sources in it",
             "clipped": "+ negative residuals set to zero",
             "residual": "= residual",
             "modelled": "modelled, with the explicit sources",
@@ -69,7 +69,7 @@ def describe_job(inputs: Inputs, plan: Plan) -> Iterator[RenderableType]:
     for solver, count in pieces.items():
         yield f"Solver: {solver}, for {count:,} segments, points or pieces"
     cost = f"roughly {plan.core_seconds + 1:,.0f} s of one core, up to {stored_bytes(inputs, plan) / 1e6 + 1:,.0f} MB"
-    yield f"Job: {plan.tiles:,} tiles x {len(plan.blocks):,} blocks of hours, {cost}"
+    yield f"Job: {plan.tiles:,} x {len(plan.blocks):,} tasks (tiles x blocks of hours), {cost}"
 
 
 def describe_notes(attributes: dict[str, Any]) -> Iterator[RenderableType]:

@@ -30,7 +30,7 @@ _ROW_NUMBERS = ("No", "No.")  # not nitric oxide
 class MonitorKeys(SeriesKeys):
     unit: str | None = None  # of columns whose headings give none
     pollutant: str | None = None  # of a file with a column for each monitor
-    site: str | None = None  # of a file that names no monitor
+    monitor_name: str | None = None  # of a file that names no monitor
 
 
 @dataclass(frozen=True)
@@ -99,11 +99,13 @@ def _site_column(table: Table, keys: MonitorKeys, names: Sequence[str]) -> list[
 
 
 def _only_site(table: Table, keys: MonitorKeys, names: Sequence[str]) -> str:
-    if keys.site or len(names) == 1:
-        return keys.site or names[0]
+    if keys.monitor_name or len(names) == 1:
+        return keys.monitor_name or names[0]
     if _key(stem := table.label.partition(".")[0]) in map(_key, names):
         return stem
-    raise InputError(f"{table.label}: names no monitor. Add a column `name`, or give the receptor with {SECTION}.site.")
+    raise InputError(
+        f"{table.label}: names no monitor. Add a column `name`, or give the receptor with {SECTION}.monitor_name."
+    )
 
 
 def _readings(

@@ -15,8 +15,8 @@ _MAX_COLUMNS = 6  # of concentrations, on a printed page
 _MAX_GROUPS = 12
 _STRIP_VALUES = 20_000_000
 _BALANCE = {
-    "inventory": "Gridded inventory",
-    "subtracted": "Explicit sources subtracted",
+    "total": "Gridded inventory",
+    "explicit": "Explicit sources subtracted",
     "clipped": "Negative cells set to zero",
     "residual": "Left on the grid source",
     "modelled": "All that is modelled",

@@ -67,4 +67,4 @@ def draw_wind_rose(axes: Any, wind_speed: Floats, wind_direction_degrees: Floats
     axes.legend(title="Wind speed, m/s", loc="center left", bbox_to_anchor=(1.1, 0.5), frameon=False)
     per_cent = 100 / max(np.isfinite(speed).sum(), 1)
     calm, variable = np.sum(speed == 0) * per_cent, np.sum((speed > 0) & np.isnan(direction)) * per_cent
-    axes.set_xlabel(f"Where the wind blows from. Calm {calm:.1f} %, no direction {variable:.1f} %")
+    axes.set_xlabel(f"Where the wind blows from. Speed 0 {calm:.1f} %, no direction {variable:.1f} %")

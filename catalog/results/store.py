@@ -5,7 +5,6 @@ While a run is unfinished, `_progress` holds its lock and each task's record, wr
 
 import io
 import json
-import os
 import shutil
 import warnings
 from collections.abc import Iterator
@@ -26,11 +25,13 @@ from ..problems import InputError, RunError
 from ..storage.folder import Folder, s3_store, storage_errors
 from ..storage.locations import is_remote
 from ..storage.lock import locked
+from ..storage.output_file import refuse_file_as_folder
 from .chunks import encoded_chunks
 
 FORMAT_VERSION = 1
 RECORD_GROUPS = ("_weather", "_sources", "_grid_source")
 _PROGRESS = "_progress"
+_EXPORTS = (".tif", ".nc", ".gpkg", ".csv", ".html")
 _LAID_OUT = "layout"
 _WRITES_AT_ONCE = 8  # to S3, where each waits for the network
 
@@ -81,8 +82,12 @@ class ResultStore:
 
     def refuse_others(self, overwrite: bool) -> None:
         """Raise unless the location is empty, holds this run, or holds another that may be overwritten."""
-        if not is_remote(self.location) and os.path.isfile(self.location):
-            raise InputError(f"{self.location}: is a file, but a result store is a folder. Choose another --out.")
+        if Path(self.location).suffix.lower() in _EXPORTS:
+            raise InputError(
+                f"{self.location}: a run writes a store like results.zarr. Use `export` or `report` on that."
+            )
+        if not is_remote(self.location):
+            refuse_file_as_folder(Path(self.location))
         attributes = self.attributes()
         if attributes is None:
             if any(name != _PROGRESS and not name.startswith("zarr.json#") for name in self._folder.entries()):

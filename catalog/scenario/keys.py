@@ -6,7 +6,7 @@ from datetime import UTC, date, timedelta, timezone, tzinfo
 from typing import Annotated, Any, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from ...engine.sources import Kind
 from ...engine.statistics.statistic import Statistic
@@ -42,6 +42,16 @@ def _property(value: Any) -> float | str:
     return float(value)
 
 
+def _undotted(table: Any) -> Any:
+    """Without quotes, TOML reads `PM2.5 = 7` as a table PM2 with the key 5."""
+    if not isinstance(table, dict):
+        return table
+    dotted = {
+        key for key, value in table.items() if key.lower() == "pm2" and isinstance(value, dict) and {*value} == {"5"}
+    }
+    return dict((f"{key}.5", value["5"]) if key in dotted else (key, value) for key, value in table.items())
+
+
 def _by_pollutant(table: dict[str, Any]) -> dict[str, Any]:
     renamed = {pollutant_name(spelling): value for spelling, value in table.items()}
     if len({name.lower() for name in renamed}) < len(table):
@@ -51,7 +61,7 @@ def _by_pollutant(table: dict[str, Any]) -> dict[str, Any]:
 
 def _factors(value: Any) -> dict[str, float | str] | str:
     if isinstance(value, dict):
-        return _by_pollutant({pollutant: _property(factor) for pollutant, factor in value.items()})
+        return _by_pollutant({pollutant: _property(factor) for pollutant, factor in _undotted(value).items()})
     if not isinstance(value, str):
         raise ValueError("must be like { NOx = 0.4 }, or the path of a table")
     return value
@@ -81,8 +91,8 @@ Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Clock = Annotated[str, AfterValidator(_clock_name)]
 Property = Annotated[float | str, PlainValidator(_property)]  # a number, or the name of a column
-PropertyByPollutant = Annotated[dict[str, Property], AfterValidator(_by_pollutant)]
-NumberByPollutant = Annotated[dict[str, NotNegative], AfterValidator(_by_pollutant)]
+PropertyByPollutant = Annotated[dict[str, Property], BeforeValidator(_undotted), AfterValidator(_by_pollutant)]
+NumberByPollutant = Annotated[dict[str, NotNegative], BeforeValidator(_undotted), AfterValidator(_by_pollutant)]
 Roughness = Annotated[float, Field(ge=1e-5, le=5)]
 HourFactors = Annotated[list[NotNegative], Field(min_length=24, max_length=24)]
 
@@ -234,6 +244,11 @@ class Background(SeriesKeys):
 
     path: str | None = None
     unit: Literal["ug/m3", "ppb"] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_undotted_keys(cls, keys: Any) -> Any:
+        return _undotted(keys)
 
     @property
     def constants(self) -> dict[str, float]:

@@ -69,6 +69,9 @@ def read_sources(scenario: Scenario, notes: Notes) -> Inventory:
     problems.raise_any()
     warn_of_strays(list(layers.values()), list(placed.values()), notes)
     site = scenario.site or Site()
+    for name, given, found in (("latitude", site.latitude, latitude), ("longitude", site.longitude, longitude)):
+        if given is not None and found is not None and 5 < abs(given - found) < 355:
+            notes.warn(f"site.{name} is {given:g}, but the sources lie at {found:.1f}. It decides where the sun is.")
     return Inventory(
         [_single_points(group) for group in _with_one_spelling(groups)],
         crs,

@@ -86,6 +86,7 @@ class Table:
         if heading is None:
             named = [heading for heading in self.headings if heading]
             hint = f" The nearest heading is {nearest(spellings[0], named)!r:.60}." if named else ""
+            hint += f" It has {', '.join(named):.300}." if len(named) > 1 else ""
             raise InputError(f"{self.label}: has no column {spellings[0]!r}.{hint}")
         return heading
 

@@ -72,6 +72,8 @@ def read_weather(
         if getattr(met, key) and kind not in formats:
             notes.warn(f"met.{key} is ignored: it does not apply to {reading.label}, whose format is {kind}.")
     hours, values = hourly_values(records, reading)
+    if "friction_velocity" in values:  # an hour with no wind speed is missing, whatever else it has
+        values["friction_velocity"] = np.where(np.isnan(values["wind_speed"]), np.nan, values["friction_velocity"])
     filled = _fill(values, reading)
     height = _site_property(values.get("wind_height"), met.height)
     if height is None:
@@ -173,7 +175,7 @@ def _check_usable(weather: Weather, reading: Reading) -> None:
     if windless + cloudless > _NOTABLE_LOSS * total:
         reading.notes.warn(
             f"{label}: {windless + cloudless:,} of {total:,} hours cannot be modelled, which may bias the "
-            f"results: {windless:,} have no wind speed, and {cloudless:,} no cloud cover."
+            f"results: {windless:,} have no wind speed, and {cloudless:,} no cloud cover or other sign of stability."
             + (f" {assume}" if cloudless > windless / 10 else "")
         )
     if (spread := np.sum(undirected & usable)) > _NOTABLE_LOSS * total:

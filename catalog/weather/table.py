@@ -78,6 +78,9 @@ def _values(
         if usual_unit or (name == "wind_speed" and plain_name(heading) not in ("windspeed", "ws")):
             reading.notes.default(f"{where}: the unit is taken as {unit} (met.units.{name}).")
     given = table.readings(heading, _WORDS.get(name))
+    if name == "obukhov_length":  # 9999 is a way to write neutral air. AERMET's code for none is -99999
+        numbers = table.numbers(heading, _WORDS[name])
+        given = np.where(numbers > 0, numbers, given)
     values = converted(name, given, unit, where)
     if name == "cloud" and converted(name, np.ones(1), unit, where) == 1:
         values[values == 9] = 8  # the code for a sky that cannot be seen

@@ -46,8 +46,8 @@ class GridEmissions:
     def balance(self) -> dict[str, dict[str, float]]:
         """t/yr by pollutant. `modelled` is all that is dispersed: the residual and the explicit sources."""
         terms = {
-            "inventory": self.total,
-            "subtracted": self.explicit,
+            "total": self.total,
+            "explicit": self.explicit,
             "clipped": self.clipped,
             "residual": self.residual,
         }

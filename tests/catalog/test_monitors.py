@@ -52,7 +52,7 @@ def test_every_hourly_layout_gives_the_same_series(read, text, keys):
 
 def test_one_site_is_named_by_an_option_or_by_its_file(read):
     text = '"",date,no,no2\n1,2022-06-13 00:00,30.01,10\n2,2022-06-13 01:00,,11\n'
-    for found in (read(text, site="school"), read(text, file="School.csv")):
+    for found in (read(text, monitor_name="school"), read(text, file="School.csv")):
         # 30.01 ug of NO and 46.01 ug of NO2 are each a micromole.
         np.testing.assert_allclose(found["School", "NOx"], [56.01, np.nan, np.nan])
     with pytest.raises(InputError, match="names no monitor"):

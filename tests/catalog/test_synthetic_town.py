@@ -25,7 +25,7 @@ def test_the_town_loads_without_warnings_and_its_inventory_holds_its_sources(tmp
     assert (background["NO2"] <= background["NOx"]).all() and (background["O3"] > 0).all()
     grid = build_grid_emissions(inventory.groups, scenario.grid_source.cell_size, (0, 0))
     assert notes.warnings == negative_residual_warnings(grid) == []
-    assert grid.balance()["NOx"]["modelled"] == pytest.approx(grid.balance()["NOx"]["inventory"])
+    assert grid.balance()["NOx"]["modelled"] == pytest.approx(grid.balance()["NOx"]["total"])
     assert "synthetic" in scenario.name
 
 

@@ -112,7 +112,7 @@ def test_explicit_sources_are_subtracted_and_a_negative_residual_is_reported():
     grid = build_grid_emissions([inventory([5, 1], primary_no2=0.1), road], 100, ORIGIN)
     np.testing.assert_allclose(grid.layers["grid"].rates["NOx"], [[3, 0]])
     np.testing.assert_allclose(grid.layers["grid"].primary_no2, [[0.3, 0]])
-    rates = {"inventory": 6, "subtracted": 4, "clipped": 1, "residual": 3, "modelled": 9}
+    rates = {"total": 6, "explicit": 4, "clipped": 1, "residual": 3, "modelled": 9}
     assert grid.balance()["NOx"] == pytest.approx({term: TONNES * rate for term, rate in rates.items()})
     (warning,) = negative_residual_warnings(grid)
     assert "in 1 grid cell," in warning and "(150, 50) 31.54 t/yr" in warning
@@ -130,7 +130,7 @@ def test_moving_a_source_onto_the_grid_keeps_the_total(outline, rate):
     ]
     assert balances[0]["modelled"] == pytest.approx(balances[1]["modelled"], rel=1e-9)
     for tonnes in balances:
-        assert tonnes["inventory"] - tonnes["subtracted"] + tonnes["clipped"] == pytest.approx(tonnes["residual"])
+        assert tonnes["total"] - tonnes["explicit"] + tonnes["clipped"] == pytest.approx(tonnes["residual"])
 
 
 def test_several_inventories_give_up_their_shares():
@@ -151,7 +151,7 @@ def test_only_what_an_inventory_holds_is_subtracted():
     np.testing.assert_allclose(grid.explicit["NOx"], [[1, 0, 0]])
     assert negative_residual_warnings(grid) == []
     assert grid.balance()["SO2"] == pytest.approx(
-        {"inventory": 0, "subtracted": 0, "clipped": 0, "residual": 0, "modelled": 4 * TONNES}
+        {"total": 0, "explicit": 0, "clipped": 0, "residual": 0, "modelled": 4 * TONNES}
     )
 
 

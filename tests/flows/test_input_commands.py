@@ -19,7 +19,7 @@ def test_met_summarises_a_file_and_draws_its_rose(tmp_path):
     kept = [hour.speed for hour in WEEK[19:]]
     assert "[b]$x$.csv" in output
     assert re.search(rf"Usable +{len(kept)} ", output)
-    assert re.search(rf"calm \(speed 0\) +{kept.count(0)} ", output)
+    assert re.search(rf"with speed 0 +{kept.count(0)} ", output)
     assert re.search(rf"Wind speed.* {sum(kept) / len(kept) / 3.6:.2f} ", output)
     assert (tmp_path / "rose.png").read_bytes().startswith(b"\x89PNG")
 

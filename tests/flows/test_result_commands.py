@@ -62,7 +62,7 @@ def test_verify_prints_the_scores_and_the_key_to_set(cityplume, store, tmp_path)
 
 def test_a_message_names_the_option_that_settles_the_file(cityplume, store, tmp_path):
     (tmp_path / "site.csv").write_text("date,no2\n01/04/2024 00:00,30\n01/04/2024 01:00,35\n")
-    options = ["verify", store, "--monitors", "site.csv", "--site", "=cmd()"]
+    options = ["verify", store, "--monitors", "site.csv", "--monitor-name", "=cmd()"]
     assert "Set --date-order" in cityplume(*options)[1]
     assert "--date-order: " in cityplume(*options, "--date-order", "uk")[1]
     assert "covers 2024-01-04" in cityplume(*options, "--date-order", "mdy")[1]

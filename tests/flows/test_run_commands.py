@@ -43,7 +43,10 @@ def test_check_warns_of_emissions_beyond_the_mesh(tmp_path, command):
         ({"timezone": "London"}, ["'London' is no time zone"]),
         ({"met": None, "receptors": [MAP | {"name": "../up"}]}, ["cannot name a folder"]),
         ({"receptors": [MAP | {"spacing": 0.001}]}, ["receptors['map']", "limit"]),
-        ({"background": {"N0x": "high"}}, ["background", "`N0x`"]),
+        ({"background": {"NOx": "high"}}, ["background", "`NOx`"]),
+        ({"background": {"NOx": 15, "03": 55}}, ["background", "write O3"]),
+        ({"background": {"NOx": 15, "uint": 3}}, ["unknown key `background.uint`", "`unit`"]),
+        ({"sources": [ROADS | {"emission_factors": {"N0x": 0.4}}]}, ["emission_factors", "write NOx"]),
         ({"model": {"scheme": "layer"}}, ["needs `layer_depth`"]),
         ({"statistics": {"extra": ["SO2_daily_max"]}}, ["statistics.extra", "SO2_daily_max"]),
         ({"crs": "local"}, ["`latitude` and `longitude`"]),
@@ -80,6 +83,35 @@ def test_a_scenario_is_read_as_windows_saves_it(tmp_path, command):
         assert command("check", scenario) == expected
     scenario.write_text(text.replace("weather.csv", r"C:\Users\weather.csv"), "utf-8")
     assert "single quotes" in command("check", scenario)[1]
+
+
+def test_pm25_needs_no_quotes(tmp_path, command):
+    sources = [ROADS | {"emission_factors": {"PM2.5": 0.02}}]
+    scenario = write_scenario(tmp_path, sources=sources, background={"PM2.5": 7})
+    expected = command("check", scenario)
+    scenario.write_text(scenario.read_text().replace('"PM2.5"', "PM2.5"))
+    assert command("check", scenario) == expected and expected[0] == 0
+
+
+def test_a_store_cannot_lie_under_a_file_or_be_named_like_an_export(tmp_path, command):
+    scenario = write_scenario(tmp_path)
+    for out in (scenario / "out.zarr", tmp_path / "map.tif"):
+        assert command("run", scenario, "--out", out, "--no-prefect", "--workers", 0)[0] == 2
+
+
+def test_a_table_of_fluxes_is_used_as_it_stands(tmp_path):
+    """With no site and no position. An Obukhov length of 99999 is neutral, and an hour needs its wind speed."""
+    fluxes = {
+        "friction_velocity": [0.5, 0.2, 0.3],
+        "obukhov_length": [99999, 50, -30],
+        "mixing_height": [800, 150, 900],
+    }
+    met = weather(3).drop(columns=["air_temp", "cl"]).assign(ws=[5, 2.5, None], **fluxes)
+    stored = opened(run(write_scenario(tmp_path, met, crs="local", site=None, background=None)), "_weather")
+    assert stored["used"].values.tolist() == [True, True, False]
+    assert stored["friction_velocity"].values[:2] == pytest.approx([0.5, 0.2])
+    assert stored["inverse_obukhov_length"].values[:2] == pytest.approx([1 / 99999, 1 / 50])
+    assert stored["mixing_height"].values[:2] == pytest.approx([800, 150])
 
 
 def test_the_demo_runs_through_prefects_embedded_server(tmp_path):
