@@ -24,7 +24,7 @@ import pandas as pd
 import shapely
 from aermod import RECEPTORS, aermod_rate
 from cases import Keys
-from measure import CORES, command, stages, whole_run
+from measure import CORES, Cost, command, stages, whole_run
 from shapely import affinity
 
 from cityplume.catalog.results.store import ResultStore
@@ -103,10 +103,8 @@ def scaling(folder: Path, _: Path | None) -> None:
 
 def cubes(folder: Path, _: Path | None) -> None:
     keys = cases.cambridge()
-    base, cost = (
-        whole_run(keys, folder),
-        whole_run(keys | {"receptors": [keys["receptors"][0] | {"hourly": True}]}, folder),
-    )
+    hourly = keys | {"receptors": [keys["receptors"][0] | {"hourly": True}]}
+    base, cost = (_best(whole_run, each, folder) for each in (keys, hourly))
     print(f"Storing Cambridge's two cubes, {cost.stored:.1f} GB: {cost.seconds / base.seconds:.2f} times ({cost})")
 
 
@@ -150,7 +148,7 @@ def london(folder: Path, _: Path | None) -> None:
 
 def demo(folder: Path, _: Path | None) -> None:
     for flags in ((), ("--no-prefect",)):
-        cost = command(folder / "demo", "demo", folder / "demo", *flags)
+        cost = _best(command, folder / "demo", "demo", folder / "demo", *flags)
         print(f"The demo {' '.join(flags) or 'through Prefect'}: {cost}")
 
 
@@ -197,6 +195,11 @@ def _operations(solver: FamilySolver, hours: int) -> int:
         each.shape[1] * (bearings * each.shape[2] + bearings**2 // 4 + 3 * hours) for each in footprint._spectra
     )
     return 2 * (bearings**2 // 4 * length + by_mode)
+
+
+def _best(run: Callable[..., Cost], *arguments: object) -> Cost:
+    """The quicker of two runs, as a shared machine's noise only ever adds."""
+    return min((run(*arguments) for _ in range(2)), key=lambda cost: cost.seconds)
 
 
 def _seconds(function: Callable[..., object], *arguments: object) -> float:

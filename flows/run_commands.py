@@ -23,11 +23,14 @@ def demo(
     no_prefect: NoPrefect = False,
 ) -> None:
     """Write a small synthetic town, assess a year of it, and write its report."""
-    from ..catalog.demo.town import write_demo
-    from .terminal import show
+    from ..tasks.cluster import cluster
 
-    store = _run(str(write_demo(folder)), str(folder / "results.zarr"), workers, None, no_prefect, False)
+    with cluster(workers):  # it starts while the town is written
+        from ..catalog.demo.town import write_demo
+
+        store = _run(str(write_demo(folder)), str(folder / "results.zarr"), workers, None, no_prefect, False)
     from ..tasks.report import write_report
+    from .terminal import show
 
     write_report(store, folder / "report.html")
     show(f"Report:  {folder / 'report.html'}", "The town and its weather are synthetic.")

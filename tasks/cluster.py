@@ -25,8 +25,13 @@ _LOCAL_SETTINGS = {
     # Dask's default makes every large array a fresh mapping, whose page faults cost as much as the arithmetic.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 512_000_000,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32_000_000,
+    # Its watchers would take a twentieth of a small machine.
     "distributed.worker.profile.enabled": False,
-    "distributed.scheduler.work-stealing-interval": "50ms",  # the first tasks all go to the job's worker
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.work-stealing-interval": "100ms",  # the first tasks all go to the job's worker
 }
 
 _current: ContextVar["Future[Client] | None"] = ContextVar("cluster", default=None)

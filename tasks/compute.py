@@ -140,7 +140,9 @@ class _Graph:
             self._job = self._submit("job", 0, pickle.loads, pickle.dumps(plan.job, protocol=5))
 
     def _tiles(self) -> Iterator[Tile]:
-        return (tile for tiling in self._plan.tilings for tile in tiling if tile.name not in self._recorded)
+        # Small sets first: theirs may be the slowest tasks, which must not be left to the end.
+        tilings = sorted(self._plan.tilings, key=len)
+        return (tile for tiling in tilings for tile in tiling if tile.name not in self._recorded)
 
     def _parts(self, tile: Tile) -> list[str]:
         return [f"{tile.name}-{block}" for block in range(len(self._plan.blocks))]

@@ -31,7 +31,7 @@ from .load import Inputs
 
 _BLOCK_BYTES = 500e6  # of prepared weather, which every worker holds
 _LONGEST_BLOCK = 8784  # hours. A tile's geometry is worked out once a block, so long blocks are the cheapest
-_TIME_CHUNK = 744  # hours, at most
+_TIME_CHUNK = 1464  # hours, at most
 _TASK_SECONDS = 2.0
 _SUMMARY_BYTES = 100e6  # of a tile, which matters for low percentiles
 _STATISTICS_SECONDS = 3e-9  # for a receptor and hour, chemistry included

@@ -85,7 +85,7 @@ def compute_tile(job: Job, prepared: PreparedBlock, tile: Tile, store: ResultSto
         name: np.empty((block.stop - block.start, len(x)), np.float32) for name in job.model.pollutants if tile.hourly
     }
     for cube in cubes.values():
-        cube[np.setdiff1d(np.arange(len(cube)), own_hours)] = np.nan
+        cube[np.bincount(own_hours, minlength=len(cube)) == 0] = np.nan
     summary: Summary = {}
     for level, batch in tile.batches():
         found = job.model.concentrations(

@@ -48,9 +48,9 @@ def worst_receptors(results: Results, name: str) -> TextTable:
     columns = dict(list(columns.items())[:_MAX_COLUMNS])
     label = next((key for key in ("name", "road") if key in receptors.coords), None)
     cells = {variable: receptors[variable].values.ravel()[highest] for variable in columns}
-    rows = []
+    rows, places = [], receptors.coords.to_dataset().load()
     for rank, index in enumerate(highest):
-        place = place_of(receptors, int(index))
+        place = place_of(places, int(index))
         rows.append(
             [str(place[label].values) if label else str(rank + 1)]
             + [f"{float(place['x']):.0f}", f"{float(place['y']):.0f}", f"{float(place['z']):g}"]
