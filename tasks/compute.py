@@ -104,10 +104,11 @@ def _run(graph: "_Graph", plan: Plan, store: ResultStore, client: Client, progre
                 return total - resumed
             for future in _ready(finished):
                 tile, is_part = running.pop(future)
-                if unsaved := future.result():
+                unsaved: Any = future.result()
+                for save in unsaved:
                     if not store.is_laid_out():
                         raise RunError(f"{store.location}: was removed or taken over during the run.")
-                    unsaved()  # pyright: ignore[reportCallIssue]
+                    save()
                 done += is_part or len(plan.blocks) == 1
                 graph.blocks_left[tile.name] -= is_part
                 if is_part and not graph.blocks_left[tile.name]:

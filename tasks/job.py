@@ -1,5 +1,6 @@
 """What the client sends to the workers."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,8 +12,17 @@ from ..engine.model import Model
 from ..engine.solvers.families import Family
 from ..engine.statistics.summaries import Summariser
 
-_BATCH = 128  # receptors whose hours stay in the processor's cache together
-_STRIP = 12  # columns
+Region = tuple[slice, ...]
+
+
+def regions(shape: tuple[int, ...], part: tuple[int, ...]) -> Iterator[Region]:
+    """An array of this shape cut into parts of that one, row by row."""
+    return itertools.product(
+        *(
+            [slice(start, min(start + side, size)) for start in range(0, size, side)]
+            for size, side in zip(shape, part, strict=True)
+        )
+    )
 
 
 @dataclass(frozen=True)
@@ -31,7 +41,8 @@ class Tile:
 
     name: str
     receptor_set: str
-    region: tuple[slice, ...]
+    region: Region
+    patch: tuple[int, ...]  # the shape of a part that is computed at once, and is one chunk of a cube
     hourly: bool
     rounded: bool
     by_road_factor: bool
@@ -43,19 +54,14 @@ class Tile:
     def shape(self) -> tuple[int, ...]:
         return tuple(part.stop - part.start for part in self.region)
 
-    def positions(self) -> tuple[Floats, Floats]:
-        """x and y of each receptor, row by row."""
+    def positions(self) -> tuple[Floats, Floats, Integers]:
+        """x, y and the level of each receptor, row by row."""
         x, y = np.meshgrid(self.x, self.y) if len(self.region) == 2 else (self.x, self.y)
-        return x.ravel(), y.ravel()
+        return x.ravel(), y.ravel(), np.broadcast_to(self.levels, x.size)
 
-    def batches(self) -> Iterator[tuple[int, Integers]]:
-        """A level, and the rising indices of some of its receptors, until all have been given."""
-        order = np.arange(math.prod(self.shape))
-        levels = np.broadcast_to(self.levels, order.shape)
-        if len(self.region) == 2 and not self.hourly:
-            # A compact batch is missed by more plumes. A cube is filled more quickly by whole rows.
-            order = np.argsort(order % len(self.x) // _STRIP, kind="stable")
-        for level in np.unique(levels).tolist():
-            members = order[levels[order] == level]
-            for start in range(0, len(members), _BATCH):
-                yield level, np.sort(members[start : start + _BATCH])
+    def patches(self) -> Iterator[tuple[Region, Integers]]:
+        """Each patch's region of the receptor set, and its receptors' indices in the tile, in its own shape."""
+        indices = np.arange(math.prod(self.shape)).reshape(self.shape)
+        for part in regions(self.shape, self.patch):
+            within = zip(self.region, part, strict=True)
+            yield tuple(slice(whole.start + own.start, whole.start + own.stop) for whole, own in within), indices[part]

@@ -3,7 +3,6 @@
 The cut depends only on the scenario and its inputs, so a run can resume on any number of workers.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -26,12 +25,12 @@ from ..engine.sources import SourceGroup
 from ..engine.statistics.calendar import Block, Calendar
 from ..engine.statistics.statistic import Statistic
 from ..engine.statistics.summaries import Summariser
-from .job import Job, Tile
+from .job import Job, Tile, regions
 from .load import Inputs
 
 _BLOCK_BYTES = 500e6  # of prepared weather, which every worker holds
 _LONGEST_BLOCK = 8784  # hours. A tile's geometry is worked out once a block, so long blocks are the cheapest
-_TIME_CHUNK = 1464  # hours, at most
+_PATCH = (8, 16)  # receptors whose hours stay in the processor's cache together, and that most plumes miss
 _TASK_SECONDS = 2.0
 _SUMMARY_BYTES = 100e6  # of a tile, which matters for low percentiles
 _STATISTICS_SECONDS = 3e-9  # for a receptor and hour, chemistry included
@@ -46,6 +45,7 @@ class Tiling:
     levels: Integers
     index: int
     shape: tuple[int, ...]  # of a tile
+    patch: tuple[int, ...]
     rounded: bool
     by_road_factor: bool
 
@@ -54,11 +54,7 @@ class Tiling:
 
     def __iter__(self) -> Iterator[Tile]:
         whole = self.receptors
-        parts = (
-            [slice(start, min(start + side, size)) for start in range(0, size, side)]
-            for size, side in zip(whole.shape, self.shape, strict=True)
-        )
-        for number, region in enumerate(itertools.product(*parts)):
+        for number, region in enumerate(regions(whole.shape, self.shape)):
             place = (
                 whole.x[region[-1]],
                 whole.y[region[0]],
@@ -68,6 +64,7 @@ class Tiling:
                 f"{self.index}-{number}",
                 whole.name,
                 region,
+                self.patch,
                 whole.hourly,
                 self.rounded,
                 self.by_road_factor,
@@ -80,7 +77,6 @@ class Plan:
     job: Job
     calendar: Calendar
     blocks: list[Block]
-    time_chunk: int
     tilings: list[Tiling]
     core_seconds: float  # a rough estimate
 
@@ -136,7 +132,7 @@ def plan_run(inputs: Inputs, grid_source: GridEmissions | None) -> Plan:
     )
     job = Job(model, families, solvers, Summariser(_statistics(inputs), calendar, inputs.emitted))
 
-    block_hours, time_chunk = _block_length(job, len(usable), keys.block_hours)
+    block_hours = _block_length(job, len(usable), keys.block_hours)
     seconds = _STATISTICS_SECONDS * counts * len(usable)  # by level
     for family, by_level in zip(families, solvers, strict=True):
         seconds += [costs(family, count, len(usable))[solver] for solver, count in zip(by_level, counts, strict=True)]
@@ -145,11 +141,11 @@ def plan_run(inputs: Inputs, grid_source: GridEmissions | None) -> Plan:
         each = (seconds / counts)[own].mean() * min(block_hours / len(usable), 1)
         few_points = receptors.kind == "points" and receptors.count <= _MOST_WITH_ROAD_FACTORS
         most = min(_TASK_SECONDS / each, _SUMMARY_BYTES / job.summariser.bytes_per_receptor(len(usable)))
-        shape = _tile_shape(receptors, keys.tile_size, most)
+        shape, patch = _tile_shapes(receptors, keys.tile_size, most)
         rounded = receptors.hourly and receptors.count * len(usable) > _MOST_UNROUNDED
-        tilings.append(Tiling(receptors, own, index, shape, rounded, few_points and inputs.no2 != "none"))
+        tilings.append(Tiling(receptors, own, index, shape, patch, rounded, few_points and inputs.no2 != "none"))
     in_all = float(seconds.sum()) + (grid.seconds(len(usable)) if grid else 0)
-    return Plan(job, calendar, calendar.blocks(block_hours), time_chunk, tilings, in_all)
+    return Plan(job, calendar, calendar.blocks(block_hours), tilings, in_all)
 
 
 def _setting(inputs: Inputs, groups: list[SourceGroup]) -> tuple[Setting, list[Integers]]:
@@ -200,28 +196,30 @@ def _statistics(inputs: Inputs) -> list[Statistic]:
     return list({statistic.name: statistic for statistic in wanted}.values())
 
 
-def _block_length(job: Job, hours: int, asked: int | None) -> tuple[int, int]:
-    """The hours in a block, and in a chunk of the cubes. A block is whole chunks, and the blocks are near equal."""
+def _block_length(job: Job, hours: int, asked: int | None) -> int:
+    """The hours in a block. The blocks are near equal."""
     setting, grid = job.model.setting, job.model.grid
     hour_bytes = sum(bytes_per_hour(by_level, setting.reach) for by_level in job.solvers)
     hour_bytes += 4 * len(setting.fields) * (sum(map(len, grid.meshes)) if grid else 1)
     blocks = math.ceil(hours / min(max(_BLOCK_BYTES / hour_bytes, 24), _LONGEST_BLOCK))
-    length = asked or math.ceil(hours / blocks)
-    chunks = math.ceil(length / _TIME_CHUNK)
-    chunk = math.ceil(length / chunks)
-    return chunk * chunks, min(chunk, hours)
+    return asked or math.ceil(hours / blocks)
 
 
-def _tile_shape(receptors: ReceptorSet, side: int | None, most: float) -> tuple[int, ...]:
-    """Tiles of about `most` receptors. An hourly tile is smaller, as its task holds the cubes."""
+def _tile_shapes(receptors: ReceptorSet, side: int | None, most: float) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The shapes of a tile of about `most` receptors, and of its patches. A tile is whole patches.
+
+    An hourly tile is smaller, as a worker that does not see the store holds its cubes.
+    """
     if side is None:
         count = max(most, receptors.count / _MOST_TILES, 1)
-        count = int(min(count, 900 if receptors.hourly else 4096, max(receptors.count / _FEWEST_TILES, 1024)))
+        count = int(min(count, 2048 if receptors.hourly else 4096, max(receptors.count / _FEWEST_TILES, 1024)))
     else:
         count = side**2
-    if receptors.kind != "grid":
-        return (min(count, receptors.count),)
-    rows = min(math.isqrt(count), receptors.shape[0])
-    sides = (rows, min(count // rows, receptors.shape[1]))
+    sides, largest = (count,), (math.prod(_PATCH),)
+    if receptors.kind == "grid":
+        rows = min(math.isqrt(count), receptors.shape[0])
+        sides, largest = (rows, count // rows), _PATCH
     # Near equal, so that the last row and column of tiles are not slivers.
-    return tuple(math.ceil(size / math.ceil(size / side)) for size, side in zip(receptors.shape, sides, strict=True))
+    sides = [math.ceil(size / math.ceil(size / side)) for size, side in zip(receptors.shape, sides, strict=True)]
+    patch = tuple(map(min, sides, largest))
+    return tuple(math.ceil(side / each) * each for side, each in zip(sides, patch, strict=True)), patch

@@ -112,8 +112,7 @@ def lay_out(inputs: Inputs, grid_source: GridEmissions | None, plan: Plan, store
         return
     with store.laying_out(describe_run(inputs, grid_source)) as root:
         for tiling in plan.tilings:
-            names = ("y", "x") if tiling.receptors.kind == "grid" else ("receptor",)
-            chunks = dict(zip(names, tiling.shape, strict=True)) | {"time": plan.time_chunk}
+            chunks = (tiling.shape, (plan.blocks[0].stop, *tiling.patch))
             lay_out_set(
                 root,
                 tiling.receptors,

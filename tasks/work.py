@@ -20,8 +20,8 @@ from ..engine.statistics.summaries import BY_GROUP, BY_ROAD_FACTOR, Summariser, 
 from ..engine.weather.boundary_layer import make_hours
 from .job import Job, Tile
 
-# What is left for the client to do, when a worker does not see the store.
-Unsaved = Callable[[], None] | None
+# What is left for the client to do in order, when a worker does not see the store.
+Unsaved = list[Callable[[], None]]
 
 
 @dataclass(frozen=True)
@@ -78,33 +78,45 @@ def join_block(
 
 def compute_tile(job: Job, prepared: PreparedBlock, tile: Tile, store: ResultStore, task: str | None) -> Unsaved:
     """Compute a tile through a block, and save it. `task` names its record if there are other blocks to merge."""
-    block = prepared.air.block
-    x, y = tile.positions()
-    own_hours = block.computed[block.lead_in :] - block.start
-    cubes = {
-        name: np.empty((block.stop - block.start, len(x)), np.float32) for name in job.model.pollutants if tile.hourly
-    }
-    for cube in cubes.values():
-        cube[np.bincount(own_hours, minlength=len(cube)) == 0] = np.nan
+    block, (x, y, levels) = prepared.air.block, tile.positions()
+    hours, own_hours = slice(block.start, block.stop), block.computed[block.lead_in :] - block.start
+    missing = np.bincount(own_hours, minlength=block.stop - block.start) == 0
     summary: Summary = {}
-    for level, batch in tile.batches():
-        found = job.model.concentrations(
-            prepared.air, prepared.families, x[batch], y[batch], level, tile.by_road_factor
-        )
-        for values in found.hourly.values() if tile.rounded else ():
-            round_in_place(values.reshape(-1).view(np.uint32))  # so that the statistics are the cube's
-        part = job.summariser.summarise(found.hourly, block) | {BY_GROUP: found.by_group}
-        if found.by_road_factor is not None:
-            part[BY_ROAD_FACTOR] = found.by_road_factor
-        for name, values in part.items():
-            if name not in summary:
-                summary[name] = np.empty((*values.shape[:-1], len(x)), values.dtype)
-            summary[name][..., batch] = values
-        for name, cube in cubes.items():
-            place(found.hourly[name][block.lead_in :], own_hours, batch, cube)
-    cubes = {name: cube.reshape(-1, *tile.shape) for name, cube in cubes.items()}
-    result = summary if task else _results(job.summariser, tile, summary)
-    return _attempt(store, partial(_save, store, tile, slice(block.start, block.stop), cubes, result, task))
+    unsaved: Unsaved = []
+    for region, patch in tile.patches():
+        members = patch.ravel()
+        cubes = {
+            name: np.empty((len(missing), len(members)), np.float32) for name in job.model.pollutants if tile.hourly
+        }
+        for level in set(levels[members].tolist()):
+            columns = np.flatnonzero(levels[members] == level)
+            batch = members[columns]
+            hourly, part = _compute_batch(job, prepared, tile, x[batch], y[batch], level)
+            for name, values in part.items():
+                if name not in summary:
+                    summary[name] = np.empty((*values.shape[:-1], len(x)), values.dtype)
+                summary[name][..., batch] = values
+            for name, cube in cubes.items():
+                place(hourly[name][block.lead_in :], own_hours, columns, cube)
+                cube[missing] = np.nan
+        if cubes:
+            cubes = {name: cube.reshape(-1, *patch.shape) for name, cube in cubes.items()}
+            unsaved += _attempt(store, partial(store.write, tile.receptor_set, cubes, region, hours))
+    save = partial(store.record, task, summary) if task else partial(_finish, job.summariser, tile, store, summary)
+    return [*unsaved, save] if unsaved else _attempt(store, save)
+
+
+def _compute_batch(
+    job: Job, prepared: PreparedBlock, tile: Tile, x: Floats, y: Floats, level: int
+) -> tuple[dict[str, Floats], Summary]:
+    """Each pollutant's hours at receptors of one level, and their summary."""
+    found = job.model.concentrations(prepared.air, prepared.families, x, y, level, tile.by_road_factor)
+    for values in found.hourly.values() if tile.rounded else ():
+        round_in_place(values.reshape(-1).view(np.uint32))  # so that the statistics are the cube's
+    summary = job.summariser.summarise(found.hourly, prepared.air.block) | {BY_GROUP: found.by_group}
+    if found.by_road_factor is not None:
+        summary[BY_ROAD_FACTOR] = found.by_road_factor
+    return found.hourly, summary
 
 
 def merge_tile(job: Job, tile: Tile, store: ResultStore, tasks: list[str]) -> Unsaved:
@@ -113,31 +125,19 @@ def merge_tile(job: Job, tile: Tile, store: ResultStore, tasks: list[str]) -> Un
 
 
 def _merge(summariser: Summariser, tile: Tile, store: ResultStore, tasks: list[str]) -> None:
-    _save(store, tile, None, {}, _results(summariser, tile, merge(map(store.summary, tasks))), None)
+    _finish(summariser, tile, store, merge(map(store.summary, tasks)))
 
 
-def _results(summariser: Summariser, tile: Tile, summary: Summary) -> dict[str, Floats]:
-    return {
-        name: values.reshape(*values.shape[:-1], *tile.shape)
-        for name, values in summariser.finish(summary, tile.rounded).items()
-    }
+def _finish(summariser: Summariser, tile: Tile, store: ResultStore, summary: Summary) -> None:
+    """Save a tile's statistics from its summary of all the hours, and then its record."""
+    results = summariser.finish(summary, tile.rounded)
+    shaped = {name: values.reshape(*values.shape[:-1], *tile.shape) for name, values in results.items()}
+    store.write(tile.receptor_set, shaped, tile.region)
+    store.record(tile.name)
 
 
 def _attempt(store: ResultStore, save: Callable[[], None]) -> Unsaved:
-    return save() if store.is_laid_out() else save
-
-
-def _save(
-    store: ResultStore,
-    tile: Tile,
-    hours: slice | None,
-    cubes: dict[str, Floats],
-    result: Summary,
-    task: str | None,
-) -> None:
-    store.write(tile.receptor_set, cubes, tile.region, hours)
-    if task:
-        store.record(task, result)
-    else:
-        store.write(tile.receptor_set, result, tile.region)
-        store.record(tile.name)
+    if not store.is_laid_out():
+        return [save]
+    save()
+    return []

@@ -35,10 +35,13 @@ def lay_out_set(
     receptors: ReceptorSet,
     variables: Sequence[Variable],
     axes: dict[str, Any],
-    chunks: dict[str, int],
+    chunks: tuple[tuple[int, ...], tuple[int, ...]],
     crs: CRS | None,
 ) -> None:
-    """A receptor set's coordinates, and its variables filled with NaN. `axes` has the leading dimensions' values."""
+    """A receptor set's coordinates, and its variables filled with NaN.
+
+    `axes` has the leading dimensions' values. `chunks` has a tile's shape, and that of a cube's chunks.
+    """
     spacing = {"spacing": receptors.spacing} if receptors.kind == "grid" else {}
     group = root.create_group(receptors.name, attributes={"kind": receptors.kind} | spacing, overwrite=True)
     height = {"units": "m", "standard_name": "height", "positive": "up"}
@@ -61,10 +64,7 @@ def lay_out_set(
         group.create_array(
             variable.name,
             shape=(*lengths, *receptors.shape),
-            chunks=(
-                *(chunks.get(name, len(axes[name])) for name in leading),
-                *(chunks[name] for name in dimensions),
-            ),
+            chunks=chunks[1] if variable.leading == "time" else (*lengths, *chunks[0]),
             dtype="float32",
             fill_value=np.nan,  # an unwritten chunk must not read as clean air
             compressors=RESULT_CODEC,

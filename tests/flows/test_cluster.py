@@ -180,7 +180,7 @@ def test_the_graph_is_bounded_for_ten_million_receptors(cluster, tmp_path, monke
     assert inputs.receptors[0].count == 10_000_000
     assert plan.tiles * len(plan.blocks) > 7000
     # The tasks are sent as they would be, but each ends at once.
-    monkeypatch.setattr("cityplume.tasks.work.compute_tile", lambda *_: None)
+    monkeypatch.setattr("cityplume.tasks.work.compute_tile", lambda *_: [])
     seen = []
 
     def look(done, total, workers):
