@@ -6,7 +6,7 @@ from typing import get_args
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..compiled import inline, kernel
+from ..compiled import bare, kernel
 from .calendar import Block, Calendar, Span, rank_of_percentile
 from .statistic import WORST_YEAR, Averaging, Statistic
 
@@ -18,7 +18,7 @@ BY_ROAD_FACTOR = "by_road_factor"  # [road factor, receptor]
 NO2_CURVE = f"NO2_mean_{BY_ROAD_FACTOR}"
 NODES = "nodes"  # on a map, the cell that each receptor is. It is the same in every block
 
-_ROWS_AT_ONCE = 16
+_MOST_INSERTED = 200  # of the highest values. Any more are found sooner by partitioning
 
 
 class Summariser:
@@ -62,9 +62,9 @@ class Summariser:
             for (pollutant, averaging), (kept, thresholds) in self._series.items():
                 if (values := hourly.get(pollutant)) is not None:
                     series = span_series(values, span, averaging)
-                    total, over, top = _scan(series, np.array(thresholds, np.float32), min(kept, len(series)))
+                    total, over, top = _scan(series, thresholds, min(kept, len(series)))
                     name = f"{span.year}/{pollutant}/{averaging}"
-                    parts.append({f"{name}/sum": total, f"{name}/over": over, f"{name}/top {kept}": top.T})
+                    parts.append({f"{name}/sum": total, f"{name}/over": over, f"{name}/top {kept}": top})
         return merge(parts)
 
     def finish(self, summary: Summary, rounded: bool = False) -> dict[str, Floats]:
@@ -160,43 +160,34 @@ def _daily(values: Floats, windows: Integers, starts: Integers) -> Floats:
     return days
 
 
-@kernel
-def _scan(values: Floats, thresholds: Floats, kept: int) -> tuple[Floats, Integers, Floats]:
-    """Each receptor's sum, its counts above the thresholds, and its `kept` highest values in no order."""
-    count = values.shape[1]
+def _scan(values: Floats, thresholds: Sequence[float], kept: int) -> tuple[Floats, Integers, Floats]:
+    """Of [row, receptor]: each receptor's sum, its counts above the thresholds, and its `kept` highest values."""
+    count, inserted = values.shape[1], kept if kept <= _MOST_INSERTED else 0
     total, over = np.zeros(count), np.zeros((len(thresholds), count), np.int32)
-    top, highest = np.full((count, kept), -np.inf, np.float32), np.empty(count, np.float32)
-    for first in range(0, len(values), _ROWS_AT_ONCE):
-        stop = min(first + _ROWS_AT_ONCE, len(values))
-        highest[:] = -np.inf
-        for row in range(first, stop):
-            line = values[row]
+    top = np.full((inserted, count), -np.inf, np.float32)
+    _add_rows(values, np.array(thresholds, np.float32), total, over, top, np.empty(count, np.float32))
+    return total, over, top if inserted == kept else np.partition(values.T.copy(), -kept)[:, -kept:].T.copy()
+
+
+@bare
+def _add_rows(values: Floats, thresholds: Floats, total: Floats, over: Integers, top: Floats, spare: Floats) -> None:
+    """`top` is [rank, receptor]. Neighbours are high in the same hours, so few rows have to be sorted into it."""
+    count, kept = values.shape[1], len(top)
+    for row in range(len(values)):
+        line = values[row]
+        for receptor in range(count):
+            total[receptor] += line[receptor]
+        for index in range(len(thresholds)):
+            threshold, counts = thresholds[index], over[index]
             for receptor in range(count):
-                total[receptor] += line[receptor]
-                highest[receptor] = max(highest[receptor], line[receptor])
-            for index in range(len(thresholds)):
-                threshold, counts = thresholds[index], over[index]
-                for receptor in range(count):
-                    counts[receptor] += line[receptor] > threshold
+                counts[receptor] += line[receptor] > threshold
+        is_high = False
         for receptor in range(count if kept else 0):
-            # Few batches of rows hold one of a receptor's highest values, so few are searched.
-            if kept == 1:
-                top[receptor, 0] = max(top[receptor, 0], highest[receptor])
-            elif highest[receptor] > top[receptor, 0]:
-                for row in range(first, stop):
-                    if values[row, receptor] > top[receptor, 0]:
-                        _replace_least(top, receptor, values[row, receptor])
-    return total, over, top
-
-
-@inline
-def _replace_least(heaps: Floats, heap: int, value: float) -> None:
-    """Put a value in place of the root of a binary min-heap."""
-    parent, size = 0, heaps.shape[1]
-    while 2 * parent + 1 < size:
-        child = 2 * parent + 1
-        child += child + 1 < size and heaps[heap, child + 1] < heaps[heap, child]
-        if heaps[heap, child] >= value:
-            break
-        heaps[heap, parent], parent = heaps[heap, child], child
-    heaps[heap, parent] = value
+            is_high |= line[receptor] > top[kept - 1, receptor]
+        if is_high:
+            for receptor in range(count):
+                spare[receptor] = line[receptor]
+            for rank in range(kept):
+                for receptor in range(count):
+                    held, new = top[rank, receptor], spare[receptor]
+                    top[rank, receptor], spare[receptor] = max(held, new), min(held, new)

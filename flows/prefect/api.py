@@ -4,6 +4,7 @@ Left to itself, Prefect imports its server twice, one after the other, and leave
 killed. Started from here, it loads while the command does, and ends with it.
 """
 
+import importlib
 import os
 import subprocess
 import sys
@@ -31,6 +32,7 @@ def prefect_api() -> Iterator[Callable[[], None]]:
         port = None if os.environ.get("PREFECT_API_URL") else closing.enter_context(_embedded_server())
 
         def connect() -> None:
+            importlib.import_module("prefect.flow_engine")  # now, or the flow's call would do it after the wait
             from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
             if url := get_current_settings().api.url:

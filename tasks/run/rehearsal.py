@@ -47,10 +47,7 @@ def rehearsals_for(job: Job) -> list[Rehearsal]:
     wanted = [
         (True, Rehearsal("physics.plume_table", _plumes, False)),
         (model.stacks, Rehearsal("solvers.stacks.summing", _stacks)),
-        (
-            "footprint" in solvers,
-            Rehearsal("solvers.footprint.hours", partial(_source, "footprint")),
-        ),
+        ("footprint" in solvers, Rehearsal("solvers.footprint.hour_products", partial(_source, "footprint"))),
         (model.grid or on_elements - {"point"}, Rehearsal("solvers.elements.pieces", partial(_source, "elements"))),
         ("points" in solvers, Rehearsal("solvers.points.plumes", _stack)),
         ("wakes" in solvers, Rehearsal("solvers.points.wakes", _wake)),

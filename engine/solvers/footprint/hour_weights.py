@@ -12,7 +12,6 @@ from .basis import Basis
 from .bearings import WRAPPED, nearest_spokes, spline_spectrum, wrapped
 from .low_rank import Vectors, leading_vectors
 
-SHEAF = 96  # rows at most
 _FINER = 10.0  # the radial rows take so much less error, if that needs no more modes than the others have
 _JOINT_TOLERANCE = 0.45  # of the modes' own
 
@@ -50,7 +49,7 @@ def order_rows(plumes: Plumes, spokes: int) -> tuple[Integers, Directions]:
     spoke, taps = nearest_spokes(np.nan_to_num(plumes.direction), spokes)
     spoke[is_radial], taps[is_radial] = spokes + WRAPPED - 2, (0, 0, 1)
     rows = np.argsort(spoke, kind="stable")
-    starts = np.flatnonzero((np.arange(len(rows)) - np.searchsorted(spoke[rows], spoke[rows])) % SHEAF == 0)
+    starts = np.unique(spoke[rows], return_index=True)[1]
     return rows, Directions(plumes.hour[rows], taps[rows], np.append(starts, len(rows)), spoke[rows[starts]])
 
 

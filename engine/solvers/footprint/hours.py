@@ -6,15 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...compiled import inline, kernel
-from ...lanes import LANES, aligned_empty, aligned_zeros, at_least_zero, load, prefetch, repeated, store
+from ...lanes import aligned_empty
 from .bearings import WRAPPED
 from .fourier import Fourier
-from .hour_weights import SHEAF, Directions, Response
+from .hour_products import BATCH, add_hours
+from .hour_weights import Directions, Response
 
-BATCH = 4 * LANES  # receptors
 _UNLIKE = 20.0  # times
-_AHEAD = 8  # rows. They come in no order of time, so the processor cannot foresee them
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,7 @@ class Channels:
     spectra: list[Floats]  # [wave, mode, profile x lane]
     radial: list[Floats]  # [mode, profile x lane]
     first_modes: Integers  # by channel, and then the number of all modes
-    weights: Floats  # [row, mode], and a spare run
+    weights: Floats  # [row, mode]
     to_fields: Floats  # [channel, field]
 
     @classmethod
@@ -48,14 +46,13 @@ class Channels:
                 weights.append(by_row[:, :modes])
                 to_fields.append(scales[pattern])
         first_modes = np.cumsum([0, *map(len, radial)])
-        spare = np.zeros((len(directions.hour), LANES), np.float32)
         return cls(
             directions,
             patterns,
             spectra,
             radial,
             first_modes,
-            np.hstack([*weights, spare]),
+            np.hstack([np.empty((len(directions.hour), 0), np.float32), *weights]),
             np.array(to_fields, np.float32),
         )
 
@@ -78,8 +75,7 @@ class Channels:
             fourier.backward(circle[:spokes], circle)
             if (size := sizes[self.patterns[channel]]) is not None:
                 own *= size
-        room = (aligned_empty(3 * SHEAF * self.weights.shape[1]), aligned_zeros(len(to_fields), SHEAF, BATCH))
-        _add_hours(self.directions, self.weights, self.first_modes, channels, to_fields, by_mode, *room, first, hourly)
+        add_hours(self.directions, self.weights, self.first_modes, channels, to_fields, by_mode, first, hourly)
 
 
 def _even_out(roses: Floats) -> Floats | None:
@@ -99,57 +95,3 @@ def _in_lanes(values: Floats, lanes: int) -> Floats:
     result = np.zeros((*values.shape[:-1], lanes), np.float32)
     result[..., : values.shape[-1]] = values[..., :lanes]
     return result.reshape(*values.shape[:-2], -1)
-
-
-@kernel
-def _add_hours(
-    directions: Directions, weights: Floats, first_modes: Integers, channels: Integers, to_fields: Floats,
-    by_mode: Floats, tapped: Floats, by_channel: Floats, first: int, hourly: Floats,
-) -> None:  # fmt: skip
-    """A sheaf's hours are one matrix product for each channel."""
-    circle = len(by_mode) // (first_modes[-1] * BATCH)
-    for sheaf, spoke in enumerate(directions.spoke):
-        start, stop = directions.starts[sheaf], directions.starts[sheaf + 1]
-        for channel in channels:
-            low, modes = first_modes[channel], first_modes[channel + 1] - first_modes[channel]
-            _tap(directions.taps, weights, start, stop, low, modes, tapped)
-            at = (low * circle + spoke * modes) * BATCH
-            values = by_mode[at : at + 3 * modes * BATCH].reshape(3 * modes, BATCH)
-            own = tapped[: (stop - start) * 3 * modes].reshape(stop - start, 3 * modes)
-            np.dot(own, values, by_channel[channel, : stop - start])
-        _add_fields(by_channel, to_fields, directions.hour[start:stop], first, hourly)
-
-
-@inline
-def _tap(taps: Floats, weights: Floats, start: int, stop: int, first: int, modes: int, tapped: Floats) -> None:
-    """Some rows' weights as [row, tap, mode]. A last run goes too far, but the next overwrites that."""
-    for row in range(start, stop):
-        for tap in range(3):
-            for mode in range(0, modes, LANES):
-                store(
-                    tapped, (3 * (row - start) + tap) * modes + mode, taps[row, tap] * load(weights[row], first + mode)
-                )
-
-
-@inline
-def _add_fields(by_channel: Floats, to_fields: Floats, hour: Integers, first: int, hourly: Floats) -> None:
-    """The compression can leave a trace below zero where the plume is absent, which is cut off."""
-    count = min(hourly.shape[2] - first, BATCH)
-    for field in range(to_fields.shape[1]):
-        low, high = len(to_fields), 0
-        for channel in range(len(to_fields)):
-            if to_fields[channel, field] != 0:
-                low, high = min(low, channel), channel + 1
-        for row in range(len(hour) if high else 0):
-            line, later = hourly[field, hour[row]], hourly[field, hour[min(row + _AHEAD, len(hour) - 1)]]
-            for at in range(0, count - LANES + 1, LANES):
-                prefetch(later, first + at)
-                total = repeated(0.0)
-                for channel in range(low, high):
-                    total += to_fields[channel, field] * load(by_channel[channel, row], at)
-                store(line, first + at, load(line, first + at) + at_least_zero(total))
-            for at in range(count - count % LANES, count):
-                value = 0.0
-                for channel in range(low, high):
-                    value += to_fields[channel, field] * by_channel[channel, row, at]
-                line[first + at] += max(value, 0.0)

@@ -9,7 +9,7 @@ from ...compiled import bare, inline
 from ...lanes import LANES, Run, lane_sum, load, repeated, store
 from .bearings import WRAPPED, spline_weights
 from .forest import FIRST_ROW, NEXT_SIGMA_V, NEXT_WIDTH, Forest
-from .hours import BATCH
+from .hour_products import BATCH
 from .source_samples import Polar, Samples, next_samples, start_walk
 from .source_tree import CLASS
 

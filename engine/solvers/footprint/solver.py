@@ -22,8 +22,9 @@ from .bearings import WRAPPED
 from .classes import Classes
 from .forest import Sources
 from .fourier import Fourier
+from .hour_products import BATCH
 from .hour_weights import by_profile, order_rows, responses, summed_footprint
-from .hours import BATCH, Channels
+from .hours import Channels
 from .kinds import between, is_abrupt, least_sigma_z, receptor_nodes, sort_into_kinds
 from .mesh import Mesh, crowding
 from .roses import Receptors, add_roses

@@ -17,8 +17,9 @@ from cityplume.engine.solvers.footprint.bearings import nearest_spokes, wrapped
 from cityplume.engine.solvers.footprint.classes import Classes
 from cityplume.engine.solvers.footprint.forest import Sources
 from cityplume.engine.solvers.footprint.fourier import LENGTHS, Fourier
+from cityplume.engine.solvers.footprint.hour_products import BATCH
 from cityplume.engine.solvers.footprint.hour_weights import Response, order_rows, summed_footprint
-from cityplume.engine.solvers.footprint.hours import BATCH, Channels
+from cityplume.engine.solvers.footprint.hours import Channels
 from cityplume.engine.solvers.footprint.kinds import receptor_nodes, sort_into_kinds
 from cityplume.engine.solvers.footprint.low_rank import Vectors
 from cityplume.engine.solvers.footprint.mesh import Mesh
@@ -110,8 +111,9 @@ def test_roses_are_the_emission_by_bearing():
     np.testing.assert_allclose(sums[0, :, 0] @ sources.to_fields, found.sum(axis=(0, 2)), rtol=1e-4)
 
 
-def test_hours_are_roses_correlated_with_their_footprints():
-    random, spokes, modes, count = np.random.default_rng(0), 64, 5, 37
+@pytest.mark.parametrize("count", [1, 37, BATCH])
+def test_hours_are_roses_correlated_with_their_footprints(count):
+    random, spokes, modes = np.random.default_rng(0), 64, 5
     plumes = tabulate(Release(1.0), random_hours(300, low_wind="radial"), np.ones(300), np.ones(1), 100.0)
     rows, directions = order_rows(plumes, spokes)
     kernels = random.random((spokes, modes, 2, 16))
