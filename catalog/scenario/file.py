@@ -11,6 +11,7 @@ from ..formats.toml_file import MOST_NESTING, read_toml
 from ..problems import InputError, nearest
 from ..storage.locations import absolute, join, parent, redacted
 from .keys import Scenario
+from .values import given_keys
 from .variants import relocate_variant, with_variant
 
 _TABLES_WITH_A_PATH = ("met", "background", "buildings", "streets", "barriers", "terrain", "residents", "districts")
@@ -54,14 +55,9 @@ def parse_scenario(keys: dict[str, Any], label: str = "scenario") -> Scenario:
         raise InputError(*(f"{label}: {_describe(problem, keys)}" for problem in error.errors())) from None
 
 
-def scenario_keys(scenario: Scenario) -> dict[str, Any]:
-    """The keys that were given, as plain data that `parse_scenario` takes back."""
-    return scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True, warnings=False)
-
-
 def with_locations(scenario: Scenario, change: Callable[[str, str], str]) -> Scenario:
     """The scenario with `change(role, location)` in place of each input file's location."""
-    keys = scenario_keys(scenario)
+    keys = given_keys(scenario)
     _relocate(keys, change)
     relocate_variant(keys, change, _relocate)
     return parse_scenario(keys)

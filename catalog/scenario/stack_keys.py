@@ -1,11 +1,11 @@
 """The keys that only stacks have, and those of the terrain."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from ..formats.keys import Section, SeriesKeys
-from .values import Property
+from .values import Property, path_or_table
 
 GapRule = Literal["off", "constant", "previous"]
 
@@ -15,17 +15,13 @@ class Hourly(SeriesKeys):
     gaps: GapRule | None = None  # without a rule, a gap is an error
 
 
+_HOURLY = path_or_table(Hourly, 'a table, or like { path = "running.csv", gaps = "off" }')
+
+
 class StackKeys(Section):
     volume_flow: Property | None = None
     outlet: str | None = None  # for all its stacks, or the name of a column
-    hourly: Hourly | None = None
-
-    @field_validator("hourly", mode="before")
-    @classmethod
-    def _path_alone(cls, value: Any) -> Any:
-        if not isinstance(value, str | dict | Hourly | None):
-            raise ValueError('must be the path of a table, or like { path = "running.csv", gaps = "off" }')
-        return {"path": value} if isinstance(value, str) else value
+    hourly: Annotated[Hourly | None, _HOURLY] = None
 
 
 STACK_KEYS = tuple(StackKeys.model_fields)

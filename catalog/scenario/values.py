@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, PlainValidator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, PlainValidator
 
 from ..formats.keys import NotNegative, TableKeys, undotted
 from ..reference.pollutants import pollutant_name
@@ -21,6 +21,22 @@ def by_pollutant(table: dict[str, Any]) -> dict[str, Any]:
     if len({name.lower() for name in renamed}) < len(table):
         raise ValueError("names one pollutant twice")
     return renamed
+
+
+def given_keys(section: BaseModel) -> dict[str, Any]:
+    """The keys that were given, as plain data that the section takes back."""
+    return section.model_dump(mode="json", exclude_unset=True, exclude_none=True, warnings=False)
+
+
+def path_or_table(keys: type, wanted: str) -> BeforeValidator:
+    """For a key that takes a table of these keys, or its `path` alone."""
+
+    def as_table(value: Any) -> Any:
+        if not (value is None or isinstance(value, (str, dict, keys))):
+            raise ValueError(f"must be the path of {wanted}")
+        return {"path": value} if isinstance(value, str) else value
+
+    return BeforeValidator(as_table)
 
 
 class FactorFile(TableKeys):

@@ -3,11 +3,11 @@
 import json
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, TypeAdapter, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
 
 from ..formats.keys import LayerKeys, Section, Where, undotted
 from ..storage.locations import redacted
-from .values import Property, by_pollutant
+from .values import Property, by_pollutant, path_or_table
 
 Factors = dict[str, float | str] | float | str
 _PROPERTY = TypeAdapter(Property)
@@ -28,11 +28,14 @@ def _factors_by_pollutant(given: Any) -> Factors:
     return _factors(by_pollutant(undotted(given)) if isinstance(given, dict) else given)
 
 
-Names = Annotated[list[str], BeforeValidator(_listed)]
+OneOrMore = Annotated[list[str], BeforeValidator(_listed)]
 
 
-class Zone(LayerKeys):
+class Outline(LayerKeys):
     path: str
+
+
+_OUTLINE = path_or_table(Outline, 'a polygon layer, or like { path = "zones.gpkg", layer = "centre" }')
 
 
 class Change(Section):
@@ -40,21 +43,14 @@ class Change(Section):
 
     model_config = ConfigDict(extra="allow")
 
-    source: Annotated[Names, Field(min_length=1)]
-    within: Zone | None = None
+    source: Annotated[OneOrMore, Field(min_length=1)]
+    within: Annotated[Outline | None, _OUTLINE] = None
     where: Where = Field(default={})
     flow_factor: Annotated[Factors, PlainValidator(_factors)] | None = None  # for all vehicles, or by class
     speed_factor: Property | None = None
     emission_scale: Annotated[Factors, PlainValidator(_factors_by_pollutant)] | None = None
     remove: bool = False
-    unset: Names = Field(default=[])
-
-    @field_validator("within", mode="before")
-    @classmethod
-    def _path_alone(cls, value: Any) -> Any:
-        if not isinstance(value, str | dict | Zone | None):
-            raise ValueError('must be the path of a polygon layer, or like { path = "zones.gpkg", layer = "centre" }')
-        return {"path": value} if isinstance(value, str) else value
+    unset: OneOrMore = Field(default=[])
 
     @property
     def values(self) -> dict[str, Any]:
@@ -100,7 +96,7 @@ class Variant(Section):
     year: Annotated[int, Field(ge=1900, le=2200)] | None = None  # of the fleet
     sources: list[dict[str, Any]] = Field(default=[])  # checked when they have joined the scenario's
     changes: list[Change] = Field(default=[])
-    unset: Names = Field(default=[])
+    unset: OneOrMore = Field(default=[])
 
 
 def file_name(location: str) -> str:

@@ -11,6 +11,7 @@ from ..formats.keys import undotted
 from ..formats.tables.cells import plain_name
 from ..problems import InputError, nearest
 from .keys import Scenario, Source
+from .values import given_keys
 from .variant_keys import Change, Variant, shown
 
 Keys = dict[str, Any]
@@ -37,7 +38,7 @@ def with_variant(keys: Keys, name: str | None, label: str, parse: Parse) -> Scen
         raise InputError(f"{label}: two [[variants]] are named {twice[0]!r}.")
     if variants and scenario.applied_variant:
         raise InputError(f"{label}: is itself a variant, as a store recorded it. Add [[variants]] to its base.")
-    base = _plain(scenario)
+    base = given_keys(scenario)
     base.pop("variants", None)
     made = {}
     for variant in variants.values():
@@ -67,10 +68,6 @@ def relocate_variant(keys: Keys, change: Relocation, relocate: Callable[[Keys, R
 def describe_variant(scenario: Scenario, selected: list[str]) -> Keys | None:
     variant = scenario.applied_variant
     return variant and {"name": variant.name, "changes": variant.summary, "selected": selected}
-
-
-def _plain(section: Scenario | Source | Change) -> Keys:
-    return section.model_dump(mode="json", exclude_unset=True, exclude_none=True, warnings=False)
 
 
 def _known(name: str, known: Collection[str], label: str, what: str) -> str:
@@ -182,7 +179,7 @@ class _Edition:
         if "fleet" in source and self._year is not None:
             source = {"year": self._year} | source
         others = [each for name, each in self._sources.items() if name != source.get("name")]
-        return _plain(self._parse(self._keys | {"sources": [*others, source]}, label).sources[-1])
+        return given_keys(self._parse(self._keys | {"sources": [*others, source]}, label).sources[-1])
 
     def _add(self, given: Keys) -> None:
         source = self._checked({"in_inventory": False} | given, self._label)
@@ -202,7 +199,7 @@ class _Edition:
         _refuse_keys([*change.values, *(key.partition(".")[0] for key in change.unset)], known, _IDENTITY, label)
         self._summary.append(_in_words(change))
         names = list(dict.fromkeys(_known(name, self._sources, label, "source") for name in change.source))
-        left = {key: value for key, value in _plain(change).items() if key not in (*change.values, "unset")}
+        left = {key: value for key, value in given_keys(change).items() if key not in (*change.values, "unset")}
         if change.is_selective:
             values = [self._for_some(name, change, label) for name in names]
             self._changes.append(left | {"source": names} | values[0])

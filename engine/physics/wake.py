@@ -83,10 +83,16 @@ def wake_share(strength: Single, start: Single, end: Single, distance: Single) -
 
 
 @inline
+def cubed_wake_height(height: Any, scale: Any, growth: Any) -> Any:
+    """The cube of the wake's height (m3), at `growth` scales R downwind of the upwind face."""
+    return (1.2 * scale) ** 3 * growth + height**3
+
+
+@inline
 def wake_size(block: Block, along: float) -> tuple[float, float]:
     """The wake's height and half-width (m)."""
     growth = max(along, 1e-6) / block.scale
-    height = 1.2 * block.scale * cube_root(growth + (block.height / (1.2 * block.scale)) ** 3)
+    height = cube_root(cubed_wake_height(block.height, block.scale, growth))
     return height, block.width / 2.0 + block.scale / 3.0 * cube_root(growth)
 
 

@@ -12,7 +12,8 @@ import numpy as np
 import shapely
 
 from ..arrays import Floats, Geometries, Integers
-from ..physics.wake import HEIGHT, OFFSET, SECTORS, STRENGTH, WAKE_LENGTH, WIDTH, wake_scale
+from ..compiled import plain
+from ..physics.wake import HEIGHT, OFFSET, SECTORS, STRENGTH, WAKE_LENGTH, WIDTH, cubed_wake_height, wake_scale
 from ..sources.groups import SourceGroup
 from .buildings import Buildings
 from .structures import READINGS, TOUCHING, Structures
@@ -190,5 +191,5 @@ def _good_height(dimensions: Floats) -> Floats:
 def _within_wake(dimensions: Floats, stack_height: float) -> Floats:
     """From 1 for a stack of no more than the good height, to 0 for one that clears the wake's far end."""
     scale, good = wake_scale(dimensions[..., HEIGHT], dimensions[..., WIDTH]), _good_height(dimensions)
-    top = np.maximum(np.cbrt(1.2**3 * WAKE_LENGTH * scale**3 + dimensions[..., HEIGHT] ** 3), 1.2 * good)
+    top = np.maximum(np.cbrt(plain(cubed_wake_height)(dimensions[..., HEIGHT], scale, WAKE_LENGTH)), 1.2 * good)
     return np.clip((top - stack_height) / np.maximum(top - good, 1e-3), 0, 1)

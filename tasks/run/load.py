@@ -26,9 +26,10 @@ from ...catalog.problems import InputError, Notes, Problems, nearest
 from ...catalog.reference.pollutants import known_pollutant
 from ...catalog.reference.standards import Limit, read_limits
 from ...catalog.scenario.background_keys import Background
-from ...catalog.scenario.file import scenario_keys, with_locations
+from ...catalog.scenario.file import with_locations
 from ...catalog.scenario.keys import Scenario
 from ...catalog.scenario.keys import Site as SiteKeys
+from ...catalog.scenario.values import given_keys
 from ...catalog.scenario.variants import ORIGINAL, original_scenario
 from ...catalog.storage.companions import deciding_hash, hashes
 from ...catalog.storage.downloads import fetch
@@ -238,7 +239,7 @@ def _boundary_layers(
 
 def _fingerprint(scenario: Scenario, files: dict[str, dict[str, str]]) -> str:
     """A hash of all that decides the results. Where the files lie does not."""
-    keys: dict[str, Any] = scenario_keys(with_locations(scenario, lambda role, _: deciding_hash(files[role])))
+    keys: dict[str, Any] = given_keys(with_locations(scenario, lambda role, _: deciding_hash(files[role])))
     for name in ("catalog", "refresh"):
         keys.pop(name, None)
     keys.get("applied_variant", {}).pop("summary", None)  # which names files

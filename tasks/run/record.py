@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ...catalog.reference.deposition import DEPOSITS
-from ...catalog.scenario.file import scenario_keys
 from ...catalog.scenario.keys import BACKGROUND_GROUP
+from ...catalog.scenario.values import given_keys
 from ...catalog.scenario.variants import describe_variant
 from ...catalog.stores.results.buildings import store_buildings
 from ...catalog.stores.results.layout import (
@@ -47,7 +47,7 @@ def describe_run(inputs: Inputs, grid_source: GridEmissions | None) -> dict[str,
         "title": inputs.scenario.name,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "cityplume_version": product_version(),
-        "scenario": scenario_keys(inputs.scenario),
+        "scenario": given_keys(inputs.scenario),
         "variant": describe_variant(inputs.scenario, inputs.inventory.selected),
         "inputs": inputs.files,
         "crs_wkt": crs.to_wkt() if crs else None,

@@ -5,7 +5,8 @@ import re
 import pytest
 from scenarios import MONITORS, STACK, line, run, write_scenario
 
-from cityplume.catalog.scenario.file import parse_scenario, read_scenario, scenario_keys
+from cityplume.catalog.scenario.file import parse_scenario, read_scenario
+from cityplume.catalog.scenario.values import given_keys
 from cityplume.flows import open_results
 from cityplume.tasks.run.load import load_inputs
 
@@ -25,7 +26,7 @@ def test_co2_is_a_total_and_not_a_map_and_the_screening_warning_stays(tmp_path, 
     results.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "SCREENING ONLY" in page and "CO2" in page
-    keys = scenario_keys(read_scenario(path))
+    keys = given_keys(read_scenario(path))
     assert keys["sources"][0]["fleet"] == "UK" and parse_scenario(keys) == read_scenario(path)
 
 

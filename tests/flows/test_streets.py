@@ -11,7 +11,8 @@ import tomli_w
 from scenarios import weather
 from towns import Town, block, canyon, generated, link, street_of
 
-from cityplume.catalog.scenario.file import scenario_from, scenario_keys
+from cityplume.catalog.scenario.file import scenario_from
+from cityplume.catalog.scenario.values import given_keys
 from cityplume.flows import InputError, run
 from cityplume.tasks.run.load import load_inputs
 
@@ -113,7 +114,7 @@ def test_canyon_keys_overrule_the_buildings(stated):
 def test_streets_are_exported_edited_and_fed_back(tmp_path, command, extension):
     town, places = generated(5)
     keys, layer = town.scenario(tmp_path, places), tmp_path / f"streets.{extension}"
-    (tmp_path / "town.toml").write_text(tomli_w.dumps(scenario_keys(scenario_from(keys))))
+    (tmp_path / "town.toml").write_text(tomli_w.dumps(given_keys(scenario_from(keys))))
     assert "which suggest site.roughness = " in command("check", tmp_path / "town.toml")[1]
     assert command("streets", tmp_path / "town.toml", "--out", layer)[0] == 0
 
